@@ -1,0 +1,177 @@
+//! The audit trail: one JSON log line for each event, and the most recent events in the store.
+
+use crate::{
+    Result,
+    http::Caller,
+    platform::{Clock, Millis, Store},
+    session::{LiveSession, SessionId},
+    store::{self, Keys},
+    subject::Subject,
+};
+use serde::{Deserialize, Serialize};
+
+/// A circle of keys. Strangers cause failures and any user can cause sign-ins, so each has its own
+/// and neither can push out the record of how sessions ended.
+struct Ring {
+    name: &'static str,
+    size: i64,
+    number: u64,
+}
+
+const ENDINGS: Ring = Ring { name: "endings", size: 5000, number: 0 };
+const LOGINS: Ring = Ring { name: "logins", size: 2000, number: 1 };
+const FAILURES: Ring = Ring { name: "failures", size: 500, number: 2 };
+
+const READ_AT_ONCE: usize = 250;
+/// An id is its time multiplied by this, plus enough to tell apart the events of one millisecond.
+const IDS_PER_MILLISECOND: u64 = 1000;
+/// Every id is above this, and every time below it.
+const LEAST_ID: u64 = 100_000_000_000_000;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Action {
+    Login,
+    LoginFailed,
+    Logout,
+    TokenReuse,
+    AccessWithdrawn,
+    AdminLogout,
+    ProviderLogout,
+}
+
+#[derive(Debug, Serialize, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Event {
+    id: u64,
+    at: Millis,
+    action: Action,
+    subject: Option<Subject>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    actor: Option<Subject>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    session_id: Option<SessionId>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    detail: Option<String>,
+    #[serde(flatten)]
+    caller: Caller,
+}
+
+impl Event {
+    pub(crate) fn new(action: Action, subject: Option<&Subject>, caller: &Caller) -> Self {
+        let (subject, caller) = (subject.cloned(), caller.clone());
+        Self { id: 0, at: 0, action, subject, actor: None, session_id: None, detail: None, caller }
+    }
+
+    pub(crate) fn of(action: Action, session: &LiveSession, caller: &Caller) -> Self {
+        Self::new(action, Some(session.subject()), caller).session(session.id())
+    }
+
+    pub(crate) fn session(self, id: &SessionId) -> Self {
+        Self { session_id: Some(id.clone()), ..self }
+    }
+
+    pub(crate) fn by(self, actor: &Subject) -> Self {
+        Self { actor: Some(actor.clone()), ..self }
+    }
+
+    pub(crate) fn detail(self, detail: &str) -> Self {
+        Self { detail: Some(detail.to_owned()), ..self }
+    }
+}
+
+pub struct Filter {
+    pub subject: Option<Subject>,
+    pub action: Option<Action>,
+    /// An event's id, or a time.
+    pub before: Option<u64>,
+    pub limit: usize,
+}
+
+impl Filter {
+    fn admits(&self, event: &Event) -> bool {
+        self.before
+            .is_none_or(|before| before > if before < LEAST_ID { event.at } else { event.id })
+            && self.action.is_none_or(|action| action == event.action)
+            && (self.subject.is_none() || self.subject == event.subject)
+    }
+}
+
+#[derive(Serialize)]
+pub struct Page {
+    events: Vec<Event>,
+    /// The `before` of the following page, if there is one.
+    next: Option<u64>,
+}
+
+pub struct Trail<'a, P> {
+    platform: &'a P,
+    keys: Keys<'a>,
+}
+
+impl<'a, P: Clock + Store> Trail<'a, P> {
+    pub fn new(platform: &'a P, keys: Keys<'a>) -> Self {
+        Self { platform, keys }
+    }
+
+    /// Cannot fail: what the event tells of has already happened, and the log line keeps it.
+    pub(crate) async fn record(&self, mut event: Event) {
+        event.at = self.platform.now();
+        event.id = event.at * IDS_PER_MILLISECOND;
+        let stored = self.store(&mut event).await.is_ok();
+
+        #[derive(Serialize)]
+        struct Line<'a> {
+            tenant: &'a str,
+            stored: bool,
+            #[serde(flatten)]
+            event: &'a Event,
+        }
+        log("audit", &Line { tenant: self.keys.tenant(), stored, event: &event });
+    }
+
+    async fn store(&self, event: &mut Event) -> Result<()> {
+        let ring = match event.action {
+            Action::Login => LOGINS,
+            Action::LoginFailed => FAILURES,
+            _ => ENDINGS,
+        };
+        let ticket = self.platform.increment(&self.keys.audit_counter(ring.name), 1).await? - 1;
+        event.id += (ticket.unsigned_abs() * 4 + ring.number) % IDS_PER_MILLISECOND;
+        store::write(self.platform, &self.keys.audit_event(ring.name, ticket % ring.size), event)
+            .await
+    }
+
+    /// Newest first. Nodes' clocks differ, so a ring is not in order and all of it is read.
+    pub async fn page(&self, filter: &Filter) -> Result<Page> {
+        let mut events: Vec<Event> = Vec::new();
+        for ring in [ENDINGS, LOGINS, FAILURES] {
+            let written = self.platform.increment(&self.keys.audit_counter(ring.name), 0).await?;
+            let keys = (0..written.min(ring.size)).map(|at| self.keys.audit_event(ring.name, at));
+            for batch in keys.collect::<Vec<_>>().chunks(READ_AT_ONCE) {
+                let values = self.platform.get_many(batch).await?.into_iter();
+                events
+                    .extend(values.filter_map(|v| store::decode(&v?)).filter(|e| filter.admits(e)));
+            }
+        }
+        events.sort_by_key(|event| std::cmp::Reverse(event.id));
+        let more = events.len() > filter.limit;
+        events.truncate(filter.limit);
+        Ok(Page { next: events.last().filter(|_| more).map(|event| event.id), events })
+    }
+}
+
+/// Writes one line of JSON to standard output. JSON keeps anybody's text from starting a new line.
+pub(crate) fn log(kind: &str, fields: &impl Serialize) {
+    #[derive(Serialize)]
+    struct Line<'a, T> {
+        log: &'a str,
+        #[serde(flatten)]
+        fields: &'a T,
+    }
+    if let Ok(line) = serde_json::to_string(&Line { log: kind, fields }) {
+        // One write, so that lines from instances that run side by side do not mix.
+        let line = line + "\n";
+        print!("{line}");
+    }
+}

@@ -1,0 +1,127 @@
+//! A request's method, target, headers and body.
+
+use crate::{Code, Result};
+use ct_codecs::{Base64, Decoder};
+use percent_encoding::percent_decode_str;
+use serde::de::DeserializeOwned;
+use url::form_urlencoded;
+
+pub const MAX_BODY_BYTES: usize = 64 * 1024;
+
+type HeaderLookup = Box<dyn Fn(&str) -> Vec<String>>;
+
+pub struct Request {
+    pub method: String,
+    /// The path and query, as they were sent.
+    pub target: String,
+    headers: HeaderLookup,
+}
+
+impl Request {
+    /// Headers are fetched by their lower-case names on demand; copying them all would cost more
+    /// than checking a token.
+    pub fn new(
+        method: String,
+        target: String,
+        headers: impl Fn(&str) -> Vec<String> + 'static,
+    ) -> Self {
+        Self { method, target, headers: Box::new(headers) }
+    }
+
+    pub fn path(&self) -> &str {
+        self.target.split_once('?').map_or(&self.target, |(path, _)| path)
+    }
+
+    pub fn parameters(&self, name: &str) -> Vec<String> {
+        fields(self.target.split_once('?').map_or("", |(_, query)| query).as_bytes(), name)
+    }
+
+    /// An empty parameter counts as absent.
+    pub fn parameter(&self, name: &str) -> Option<String> {
+        self.parameters(name).into_iter().find(|value| !value.is_empty())
+    }
+
+    pub fn headers(&self, name: &str) -> Vec<String> {
+        (self.headers)(name)
+    }
+
+    /// The last value: Spin and proxies put theirs after any that the client sent.
+    pub fn header(&self, name: &str) -> Option<String> {
+        self.headers(name).pop()
+    }
+
+    pub fn require_method(&self, method: &'static str) -> Result<()> {
+        if self.method == method || (self.method == "HEAD" && method == "GET") {
+            return Ok(());
+        }
+        let error = Code::MethodNotAllowed.because(format!("This route takes {method}."));
+        Err(error.with_header("allow", method))
+    }
+
+    pub fn bearer_token(&self) -> Option<String> {
+        self.authorization("bearer")
+    }
+
+    /// As it was sent, and decoded as RFC 6749 §2.3.1 asks: clients do either.
+    pub fn basic_passwords(&self) -> Vec<String> {
+        let decode = || {
+            let pair =
+                String::from_utf8(Base64::decode_to_vec(self.authorization("basic")?, None).ok()?)
+                    .ok()?;
+            let (_, password) = pair.split_once(':')?;
+            Some(vec![password.to_owned(), decode_segment(&password.replace('+', " "))])
+        };
+        decode().unwrap_or_default()
+    }
+
+    fn authorization(&self, wanted: &str) -> Option<String> {
+        let header = self.header("authorization")?;
+        let (scheme, credentials) = header.split_once(' ')?;
+        scheme.eq_ignore_ascii_case(wanted).then(|| credentials.trim().to_owned())
+    }
+
+    /// Whether a person is opening a page, and not a program calling an API.
+    pub fn is_navigation(&self) -> bool {
+        let wants_page = self.header("accept").is_some_and(|accept| accept.contains("text/html"));
+        wants_page && self.is_read_only() && self.bearer_token().is_none()
+    }
+
+    /// A proxy that asks about a request sends a GET of its own, and the real method in a header.
+    pub(super) fn is_read_only(&self) -> bool {
+        let safe = |method: &String| matches!(method.as_str(), "GET" | "HEAD" | "OPTIONS");
+        safe(&self.method) && self.headers("x-forwarded-method").iter().all(safe)
+    }
+}
+
+pub struct Body(pub Vec<u8>);
+
+impl Body {
+    /// An empty body reads as `{}`. `shape` tells the caller what was expected; serde's own message
+    /// could quote a password.
+    pub fn json<T: DeserializeOwned>(&self, shape: &str) -> Result<T> {
+        let bytes = self.0.strip_prefix("\u{feff}".as_bytes()).unwrap_or(&self.0).trim_ascii();
+        let bytes = if bytes.is_empty() { b"{}" } else { bytes };
+        let parsed = serde_json::from_slice(bytes).ok().filter(|_| bytes.starts_with(b"{"));
+        parsed.ok_or_else(|| {
+            Code::InvalidRequest.because(format!("The body must be UTF-8 JSON like {shape}."))
+        })
+    }
+
+    pub fn form_field(&self, name: &str) -> Result<String> {
+        match <[String; 1]>::try_from(fields(&self.0, name)) {
+            Ok([value]) => Ok(value.trim().to_owned()),
+            Err(_) => {
+                Err(Code::InvalidRequest.because(format!("The form must have one `{name}`.")))
+            }
+        }
+    }
+}
+
+fn fields(encoded: &[u8], name: &str) -> Vec<String> {
+    let pairs = form_urlencoded::parse(encoded);
+    pairs.filter(|(key, _)| key == name).map(|(_, value)| value.into_owned()).collect()
+}
+
+pub fn decode_segment(segment: &str) -> String {
+    percent_decode_str(segment).decode_utf8_lossy().into_owned()
+}

@@ -1,0 +1,88 @@
+//! What our parsers must do with any input at all. The property tests and the fuzzers both call
+//! these, and a broken promise is a panic.
+
+#![allow(clippy::unwrap_used)]
+
+use crate::{
+    http::{Cookies, Request, ReturnTo, cookies::Name},
+    oidc::KeySet,
+    platform::Answer,
+    settings::{self, Group, PublicUrl, Site, Variables},
+    store::Keys,
+    subject::Subject,
+};
+use url::Url;
+
+fn site(public_url: &str) -> crate::Result<Site> {
+    let mut variables = Variables::default();
+    variables.set("public_url", public_url);
+    Site::parse(&variables)
+}
+
+/// A browser that follows the result stays on our origin.
+pub fn return_path(text: &str) {
+    for public_url in ["https://app.test", "https://app.test/base"] {
+        let path = ReturnTo::parse(&site(public_url).unwrap().url, Some(text));
+        let page = Url::parse(public_url).unwrap();
+        assert_eq!(page.join(path.as_str()).unwrap().origin(), page.origin());
+        assert!(
+            path.as_str().len() <= 2048
+                && path.as_str().bytes().all(|byte| byte.is_ascii_graphic())
+        );
+    }
+}
+
+/// Every refusal names a setting, and an accepted URL is safe in a key and already in its final form.
+pub fn setting(text: &str) {
+    let names = settings::names();
+    let mut variables = Variables::default();
+    names.iter().for_each(|name| variables.set(*name, text));
+    assert!(
+        settings::problems(&variables)
+            .iter()
+            .all(|problem| names.contains(&settings::named_in(problem)))
+    );
+    if let Ok(url) = PublicUrl::parse(&variables) {
+        assert_eq!(site(url.as_str()).unwrap().url, url);
+        assert!(!url.as_str().contains(['|', '"', '<', ';', ' ']));
+    }
+}
+
+/// Nothing in a `Cookie` header hides one of ours that follows it, or gets into a `Set-Cookie`.
+pub fn cookie_header(text: &str) {
+    let site = site("https://app.test").unwrap();
+    let headers = vec![text.replace("access", ""), "cameleer-access=ours".to_owned()];
+    let cookies = Cookies::read(
+        &site,
+        &Request::new("GET".to_owned(), "/".to_owned(), move |_| headers.clone()),
+    );
+    assert!(cookies.get(Name::Access).any(|value| value == "ours"));
+    for header in cookies.clear(cookies.attempts().map(|(name, _)| name)) {
+        assert!(
+            header.is_ascii()
+                && !header.contains(char::is_control)
+                && header.matches(';').count() == 5
+        );
+    }
+}
+
+/// A store key leads back to its own subject, and so belongs to no other.
+pub fn store_key(text: &str) {
+    let site = site("https://app.test").unwrap();
+    let keys = Keys::new(&site.url);
+    for subject in
+        [Subject::local(text), Subject::provider(text), Subject::parse(text)].into_iter().flatten()
+    {
+        assert_eq!(keys.owner(&keys.session(&subject, 7)).as_ref(), Some(&subject));
+        assert_eq!(keys.revoked_before(&subject).matches('|').count(), 2);
+    }
+    assert!(Subject::local(text).is_none_or(|subject| !subject.as_str().starts_with("user:oidc:")));
+}
+
+/// A key set that was read once reads the same from the store.
+pub fn key_set(text: &str) {
+    if let Ok(keys) = KeySet::parse(&Answer { status: 200, body: text.into() }) {
+        let stored: KeySet = serde_json::from_str(&serde_json::to_string(&keys).unwrap()).unwrap();
+        assert_eq!(stored.algorithms(), keys.algorithms());
+    }
+}

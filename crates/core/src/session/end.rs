@@ -1,0 +1,105 @@
+//! Signing out.
+
+use super::{LiveSession, Record, Sessions};
+use crate::{
+    Code, Result,
+    audit::{Action, Event, Trail},
+    http::Caller,
+    platform::{Clock, Store},
+    subject::Subject,
+};
+use futures::future::try_join_all;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Scope {
+    Everywhere,
+    Device,
+}
+
+impl<P: Clock + Store> Sessions<'_, P> {
+    /// Takes a live session, so a thief with a dead token cannot keep signing its owner out.
+    pub async fn sign_out(
+        &self,
+        session: &LiveSession,
+        scope: Scope,
+        caller: &Caller,
+    ) -> Result<()> {
+        let detail = match scope {
+            Scope::Everywhere => {
+                self.revoke(&session.subject, Some(&session.record)).await?;
+                "everywhere"
+            }
+            Scope::Device => {
+                self.remove(&session.subject, &[&session.record]).await?;
+                "device"
+            }
+        };
+        self.audit(Event::of(Action::Logout, session, caller).detail(detail)).await;
+        Ok(())
+    }
+
+    /// Ends every session of a user, on the word of an administrator.
+    pub async fn end_all(
+        &self,
+        subject: &Subject,
+        admin: &LiveSession,
+        caller: &Caller,
+    ) -> Result<()> {
+        self.revoke(subject, Some(&admin.record).filter(|_| admin.subject == *subject)).await?;
+        let event = Event::new(Action::AdminLogout, Some(subject), caller);
+        self.audit(event.by(&admin.subject).detail("everywhere")).await;
+        Ok(())
+    }
+
+    /// Ends one session, on the word of its owner or of an administrator.
+    pub async fn end_one(
+        &self,
+        subject: &Subject,
+        id: &str,
+        by: &LiveSession,
+        caller: &Caller,
+    ) -> Result<()> {
+        let snapshot = self.snapshot(subject).await?;
+        let record = snapshot.live(self.platform.now()).find(|record| record.id.as_str() == id);
+        let record = record.ok_or_else(|| Code::NotFound.because("There is no such session."))?;
+        self.remove(subject, &[record]).await?;
+        let action = if by.subject == *subject { Action::Logout } else { Action::AdminLogout };
+        let event = Event::new(action, Some(subject), caller).session(&record.id);
+        self.audit(event.by(&by.subject).detail("device")).await;
+        Ok(())
+    }
+
+    /// The order matters. Until the cut-off is written the caller's token still works, so a sign-out
+    /// that fails halfway can be repeated; once it is written, every other session is already gone.
+    async fn revoke(&self, subject: &Subject, own: Option<&Record>) -> Result<()> {
+        let is_own = |record: &Record| own.is_some_and(|own| own.id == record.id);
+        let before = self.snapshot(subject).await?;
+        let others: Vec<&Record> = before.records.iter().filter(|record| !is_own(record)).collect();
+        self.remove(subject, &others).await?;
+
+        // The extra millisecond catches a token from this very millisecond.
+        let cut_off = before.revoked_before.max(self.platform.now() + 1);
+        self.platform
+            .set(&self.keys.revoked_before(subject), cut_off.to_string().as_bytes())
+            .await?;
+
+        // A sign-in that slipped in meanwhile is dead by the cut-off alone, and a stalled sign-out
+        // could yet overwrite that with an older one.
+        let after = self.snapshot(subject).await?;
+        let dead = after.records.iter().filter(|r| is_own(r) || r.signed_in_at < cut_off);
+        self.remove(subject, &dead.collect::<Vec<_>>()).await
+    }
+
+    pub(super) async fn remove(&self, subject: &Subject, records: &[&Record]) -> Result<()> {
+        try_join_all(records.iter().map(|record| async {
+            self.platform.delete(&self.keys.session(subject, record.id.slot())).await?;
+            self.platform.delete(&self.keys.rotation(subject, record.id.slot())).await
+        }))
+        .await?;
+        self.unindex(subject, records.iter().filter_map(|record| record.sid())).await
+    }
+
+    pub(super) async fn audit(&self, event: Event) {
+        Trail::new(self.platform, self.keys).record(event).await;
+    }
+}

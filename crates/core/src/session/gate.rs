@@ -1,0 +1,123 @@
+//! From the credentials in a request to a live session.
+
+use super::{LiveSession, Sessions, SignedIn};
+use crate::{
+    Code, Error, Result,
+    http::{Caller, Cookies, Request, cookies::Name, require_same_origin},
+    platform::{Clock, Store},
+    settings::{Admission, LocalUsers, SessionMode, Site},
+    token::{Keyring, Kind, SignedToken},
+};
+
+pub struct Gate<'a, P> {
+    pub platform: &'a P,
+    pub site: &'a Site,
+    pub keyring: &'a Keyring,
+    pub users: &'a LocalUsers,
+}
+
+impl<'a, P: Clock + Store> Gate<'a, P> {
+    pub fn sessions(&self) -> Sessions<'a, P> {
+        Sessions::new(self.platform, &self.site.url)
+    }
+
+    pub async fn check_access_token(&self, text: &str) -> Result<(SignedToken, LiveSession)> {
+        let token = self.signed(text)?.current(Kind::Access, self.platform.now())?;
+        let session = self.sessions().find(&token, self.users).await?;
+        Ok((token, session))
+    }
+
+    /// For our own API: a current access token, as a bearer token or in its cookie.
+    pub async fn authenticate(&self, request: &Request) -> Result<LiveSession> {
+        match request.bearer_token() {
+            Some(text) => Ok(self.check_access_token(&text).await?.1),
+            None => {
+                let token = self.cookie_token(request, Kind::Access)?;
+                self.sessions().find(&token, self.users).await
+            }
+        }
+    }
+
+    /// For a protected app. Its visitors run no script of ours that could refresh, so in cookie mode
+    /// the refresh cookie stands in for an expired access cookie. It is checked against the store
+    /// like any token, and is not spent.
+    pub async fn authenticate_visitor(&self, request: &Request) -> Result<LiveSession> {
+        match self.authenticate(request).await {
+            Err(error)
+                if matches!(error.code, Code::MissingToken | Code::TokenExpired)
+                    && request.bearer_token().is_none() =>
+            {
+                let token = self.cookie_token(request, Kind::Refresh).map_err(|refusal| {
+                    if refusal.code == Code::MissingToken { error } else { refusal }
+                })?;
+                let session = self.sessions().find(&token, self.users).await?;
+                self.sessions().require_unspent(&session).await?;
+                Ok(session)
+            }
+            outcome => outcome,
+        }
+    }
+
+    pub async fn refresh(
+        &self,
+        request: &Request,
+        posted: Option<&str>,
+        admission: &Admission,
+        caller: &Caller,
+    ) -> Result<SignedIn> {
+        let token = match posted {
+            Some(text) => self.signed(text)?.current(Kind::Refresh, self.platform.now())?,
+            None => self.cookie_token(request, Kind::Refresh)?,
+        };
+        let session = self.sessions().find_or_forget(&token, self.users).await?;
+        self.sessions().rotate(session, admission, caller).await
+    }
+
+    /// The session that a sign-out is for. Any token of a live session will do, even an expired or
+    /// spent one: if a thief has refreshed first, the owner must still be able to end it.
+    pub async fn session_to_end(
+        &self,
+        request: &Request,
+        posted: Vec<String>,
+    ) -> Result<Option<LiveSession>> {
+        let mut texts: Vec<String> = request.bearer_token().into_iter().chain(posted).collect();
+        if self.site.mode == SessionMode::Cookie {
+            let cookies = Cookies::read(self.site, request);
+            texts.extend(
+                cookies.get(Name::Access).chain(cookies.get(Name::Refresh)).map(str::to_owned),
+            );
+        }
+        for token in texts.iter().filter_map(|text| self.signed(text).ok()) {
+            match self.sessions().find_or_forget(&token, self.users).await {
+                Err(error) if error.is_refusal() => {}
+                outcome => return outcome.map(Some),
+            }
+        }
+        Ok(None)
+    }
+
+    fn signed(&self, text: &str) -> Result<SignedToken> {
+        SignedToken::verify(self.keyring, &self.site.url, text)
+    }
+
+    fn cookie_token(&self, request: &Request, kind: Kind) -> Result<SignedToken> {
+        if self.site.mode != SessionMode::Cookie {
+            return Err(missing());
+        }
+        let cookies = Cookies::read(self.site, request);
+        // Script cannot delete our cookies. It sets this one when its sign-out did not reach us.
+        if cookies.has(Name::SigningOut) {
+            return Err(Code::TokenRevoked.because("This browser has signed out."));
+        }
+        let name = if kind == Kind::Access { Name::Access } else { Name::Refresh };
+        // A tenant further up the same host may use the same name.
+        let token =
+            cookies.get(name).find_map(|text| self.signed(text).ok()).ok_or_else(missing)?;
+        require_same_origin(&self.site.url, request)?;
+        token.current(kind, self.platform.now())
+    }
+}
+
+fn missing() -> Error {
+    Code::MissingToken.because("No token was sent. Sign in first.")
+}

@@ -1,0 +1,57 @@
+//! A user's sessions, as people are shown them.
+
+use super::{LiveSession, SessionId, Sessions, profile, rotate::Rotation};
+use crate::{
+    Result,
+    http::Caller,
+    platform::{Clock, Millis, Store},
+    settings::LocalUsers,
+    store,
+    subject::Subject,
+};
+use serde::Serialize;
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Device {
+    id: SessionId,
+    current: bool,
+    signed_in_at: Millis,
+    last_refresh_at: Millis,
+    provider: &'static str,
+    #[serde(flatten)]
+    caller: Caller,
+}
+
+impl<P: Clock + Store> Sessions<'_, P> {
+    /// The live sessions of `subject`, newest first.
+    pub async fn list(
+        &self,
+        subject: &Subject,
+        users: &LocalUsers,
+        viewer: &LiveSession,
+    ) -> Result<Vec<Device>> {
+        let snapshot = self.snapshot(subject).await?;
+        let live = snapshot.live(self.platform.now());
+        let live: Vec<_> =
+            live.filter(|record| profile(subject, record, users).is_some()).collect();
+        let keys: Vec<_> = live.iter().map(|r| self.keys.rotation(subject, r.id.slot())).collect();
+        let rotations = self.platform.get_many(&keys).await?;
+
+        let devices = live.into_iter().zip(rotations).map(|(record, rotation)| {
+            let rotation = rotation.as_deref().and_then(store::decode::<Rotation>);
+            let refreshed_at = rotation.filter(|r| r.id == record.id).map_or(0, |r| r.at);
+            Device {
+                id: record.id.clone(),
+                current: record.id == *viewer.id(),
+                signed_in_at: record.signed_in_at,
+                last_refresh_at: refreshed_at.max(record.signed_in_at),
+                provider: record.provider(),
+                caller: record.caller.clone(),
+            }
+        });
+        let mut devices: Vec<Device> = devices.collect();
+        devices.sort_by_key(|device| std::cmp::Reverse(device.signed_in_at));
+        Ok(devices)
+    }
+}

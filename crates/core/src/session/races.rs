@@ -1,0 +1,210 @@
+//! Every order of store calls between racing requests, on nodes whose clocks differ.
+
+use super::{Notice, Scope};
+use crate::{
+    http::Caller,
+    platform::{Millis, SECOND},
+    testing::{Data, Node, T},
+    token::Tokens,
+};
+use futures::{FutureExt, executor::block_on, future::LocalBoxFuture};
+use std::{
+    cell::RefCell,
+    collections::HashSet,
+    hash::{BuildHasher, RandomState},
+    rc::Rc,
+};
+
+const CLOCKS: [Millis; 3] = [T - 10 * SECOND, T, T + 10 * SECOND];
+
+#[derive(Clone, Copy)]
+enum Call<'a> {
+    SignIn,
+    Refresh(&'a Tokens),
+    SignOut(&'a Tokens, Scope),
+}
+
+enum Answer {
+    Tokens(Tokens),
+    SignedOut,
+    Nothing,
+}
+
+impl<'a> Call<'a> {
+    fn start(self, node: &'a Node) -> LocalBoxFuture<'a, Answer> {
+        let tokens =
+            |outcome: crate::Result<Tokens>| outcome.map_or(Answer::Nothing, Answer::Tokens);
+        match self {
+            Self::SignIn => node.sign_in_with_sid("alice", Some("s")).map(tokens).boxed_local(),
+            Self::Refresh(old) => node.refresh(old).map(tokens).boxed_local(),
+            Self::SignOut(old, scope) => node
+                .sign_out(old, scope)
+                .map(|ended| if ended.unwrap() { Answer::SignedOut } else { Answer::Nothing })
+                .boxed_local(),
+        }
+    }
+}
+
+/// Runs `calls` in every order, and gives `check` each state on the way: the answers so far, and a
+/// node to ask. Orders that reach a state which has been seen are not followed again.
+fn explore(before: &Node, calls: &[(Call, Millis)], check: impl Fn(&[Option<Answer>], &Node)) {
+    let (hasher, mut visited) = (RandomState::new(), HashSet::new());
+    let mut schedules: Vec<Vec<usize>> = vec![Vec::new()];
+    while let Some(schedule) = schedules.pop() {
+        let data: Rc<RefCell<Data>> = Rc::new(before.data.as_ref().clone());
+        let nodes: Vec<Node> = calls
+            .iter()
+            .zip(1..)
+            .map(|((_, time), seed)| Node::on(data.clone(), *time, seed))
+            .collect();
+        let mut running: Vec<_> =
+            calls.iter().zip(&nodes).map(|((call, _), node)| call.start(node)).collect();
+        let mut answers: Vec<Option<Answer>> = calls.iter().map(|_| None).collect();
+        for &turn in &schedule {
+            nodes[turn].permits.set(Some(1));
+            answers[turn] = running[turn].as_mut().now_or_never();
+        }
+        let seen: Vec<_> = nodes.iter().map(|node| node.seen.borrow().clone()).collect();
+        data.borrow_mut().retain(|key, _| !key.contains("|audit|"));
+        if visited.insert(hasher.hash_one((&*data.borrow(), seen))) {
+            check(&answers, &Node::on(data.clone(), T, 9));
+            let unfinished = (0..calls.len()).filter(|turn| answers[*turn].is_none());
+            schedules.extend(unfinished.map(|turn| [&schedule[..], &[turn]].concat()));
+        }
+    }
+    assert!(visited.len() > 10, "the calls did not interleave");
+}
+
+/// Two sessions, the second from a node whose clock is `ahead`, and each pair of clocks to race on.
+fn setups() -> impl Iterator<Item = (Node, [Tokens; 2], Millis, Millis)> {
+    CLOCKS.into_iter().flat_map(|first| CLOCKS.map(|second| (first, second))).map(
+        |(first, second)| {
+            let node = Node::new();
+            let own = block_on(node.sign_in("alice")).unwrap();
+            node.time.set(T + 20 * SECOND);
+            let ahead = block_on(node.sign_in("alice")).unwrap();
+            (node, [own, ahead], first, second)
+        },
+    )
+}
+
+fn issued(answers: &[Option<Answer>]) -> impl Iterator<Item = &Tokens> {
+    answers.iter().filter_map(|answer| match answer {
+        Some(Answer::Tokens(tokens)) => Some(tokens),
+        _ => None,
+    })
+}
+
+fn signed_out(answers: &[Option<Answer>]) -> bool {
+    answers.iter().any(|answer| matches!(answer, Some(Answer::SignedOut)))
+}
+
+#[test]
+fn no_refresh_outlives_a_sign_out() {
+    for (node, old, first, second) in setups() {
+        for (refreshed, scope) in
+            [(0, Scope::Everywhere), (1, Scope::Everywhere), (0, Scope::Device)]
+        {
+            let calls =
+                [(Call::Refresh(&old[refreshed]), first), (Call::SignOut(&old[0], scope), second)];
+            explore(&node, &calls, |answers, now| {
+                if signed_out(answers) {
+                    assert!(
+                        !now.accepts(&old[0]) && issued(answers).all(|tokens| !now.accepts(tokens))
+                    );
+                    assert_eq!(now.accepts(&old[1]), scope == Scope::Device);
+                }
+            });
+        }
+    }
+}
+
+#[test]
+fn neither_of_two_sign_outs_revives_what_the_other_ended() {
+    for (node, old, first, second) in setups() {
+        for other in [0, 1] {
+            let calls = [
+                (Call::SignOut(&old[0], Scope::Everywhere), first),
+                (Call::SignOut(&old[other], Scope::Everywhere), second),
+            ];
+            explore(&node, &calls, |answers, now| {
+                let answered = answers.iter().flatten().count();
+                // Sent twice with one token, either answer is a promise, even the one that did nothing.
+                if signed_out(answers) || answered == 2 || (other == 0 && answered == 1) {
+                    assert!(old.iter().all(|tokens| !now.accepts(tokens)));
+                }
+            });
+        }
+    }
+}
+
+#[test]
+fn a_sign_in_that_races_a_sign_out_spares_no_old_token_and_locks_nobody_out() {
+    for (node, old, first, second) in setups() {
+        explore(
+            &node,
+            &[(Call::SignIn, first), (Call::SignOut(&old[0], Scope::Everywhere), second)],
+            |answers, now| {
+                if signed_out(answers) {
+                    assert!(old.iter().all(|tokens| !now.accepts(tokens)));
+                }
+                if answers.iter().all(Option::is_some) {
+                    assert_eq!(issued(answers).count(), 1);
+                    now.time.set(CLOCKS[0]);
+                    assert!(now.accepts(&block_on(now.sign_in("alice")).unwrap()));
+                }
+            },
+        );
+    }
+}
+
+#[test]
+fn a_stalled_write_of_an_older_cut_off_revives_no_sign_in_that_slipped_into_a_sign_out() {
+    let (node, old, ..) = setups().next().unwrap();
+    let signing_out = Node::on(node.data.clone(), T + 30 * SECOND, 1);
+    let mut call = signing_out.sign_out(&old[0], Scope::Everywhere).boxed_local();
+    while node.accepts(&old[1]) {
+        signing_out.permits.set(Some(1));
+        assert!(call.as_mut().now_or_never().is_none());
+    }
+    let slipped_in = block_on(node.sign_in("alice")).unwrap();
+    signing_out.permits.set(None);
+    assert!(block_on(call).unwrap());
+
+    let cut_off = node.keys("token_revoked_before").remove(0);
+    node.data.borrow_mut().insert(cut_off, b"1".to_vec());
+    assert!(!node.accepts(&slipped_in));
+}
+
+#[test]
+fn racing_sign_ins_and_racing_refreshes_all_succeed() {
+    let (node, old, ..) = setups().next().unwrap();
+    for call in [Call::SignIn, Call::Refresh(&old[0])] {
+        explore(&node, &[(call, CLOCKS[0]), (call, CLOCKS[2])], |answers, now| {
+            assert_eq!(issued(answers).count(), answers.iter().flatten().count());
+            assert!(issued(answers).chain(&old).all(|tokens| now.accepts(tokens)));
+        });
+    }
+}
+
+#[test]
+fn a_notice_finds_a_session_that_began_while_another_of_its_sid_was_ending() {
+    let node = Node::new();
+    let old = block_on(node.sign_in_with_sid("alice", Some("s"))).unwrap();
+    explore(
+        &node,
+        &[(Call::SignIn, T), (Call::SignOut(&old, Scope::Device), T)],
+        |answers, now| {
+            if answers.iter().all(Option::is_some) {
+                let notice = Notice {
+                    subject: None,
+                    sid: Some("s".to_owned()),
+                    stamp: None,
+                    channel: String::new(),
+                };
+                block_on(now.gate().sessions().apply(notice, &Caller::default())).unwrap();
+                assert!(issued(answers).all(|tokens| !now.accepts(tokens)));
+            }
+        },
+    );
+}

@@ -1,0 +1,99 @@
+//! What is stored about a session. A record is written once and never again, so that nothing late
+//! can bring a session back.
+
+use crate::{
+    digest,
+    http::{Caller, encode_roles},
+    platform::{Millis, Random},
+};
+use serde::{Deserialize, Serialize};
+
+const MAX_TEXT_BYTES: usize = 1024;
+const MAX_ROLES_HEADER_BYTES: usize = 48 * 1024;
+
+/// `<slot>-<random>`: the slot finds the record, and the rest tells it from the slot's other tenants.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(transparent)]
+pub struct SessionId(String);
+
+impl SessionId {
+    pub(super) fn new(slot: u32, random: &impl Random) -> Self {
+        Self(format!("{slot}-{}", digest::random_text::<15>(random)))
+    }
+
+    pub(super) fn slot(&self) -> u32 {
+        self.0.split('-').next().and_then(|slot| slot.parse().ok()).unwrap_or(u32::MAX)
+    }
+
+    pub fn as_str(&self) -> &str {
+        &self.0
+    }
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct Profile {
+    pub username: String,
+    pub name: Option<String>,
+    pub email: Option<String>,
+    pub roles: Vec<String>,
+}
+
+impl Profile {
+    /// Whether it is small enough to be sent on in headers.
+    pub(crate) fn fits(&self) -> bool {
+        let mut texts = self.name.iter().chain(&self.email).chain([&self.username]);
+        texts.all(|text| text.len() <= MAX_TEXT_BYTES)
+            && encode_roles(&self.roles).len() <= MAX_ROLES_HEADER_BYTES
+    }
+}
+
+/// What the provider said when the session began.
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub struct ProviderLogin {
+    pub profile: Profile,
+    pub email_verified: bool,
+    /// The provider's own session.
+    pub sid: Option<String>,
+    /// The ID token's `iat`: the provider's clock, as in its logout notices.
+    pub issued_at: Millis,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Login {
+    /// The profile stays in the settings, so that changes to it apply at once.
+    Local {
+        credential: String,
+    },
+    Oidc(ProviderLogin),
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+pub(super) struct Record {
+    pub id: SessionId,
+    pub signed_in_at: Millis,
+    pub expires_at: Millis,
+    pub caller: Caller,
+    pub login: Login,
+}
+
+impl Record {
+    pub fn provider_login(&self) -> Option<&ProviderLogin> {
+        match &self.login {
+            Login::Local { .. } => None,
+            Login::Oidc(login) => Some(login),
+        }
+    }
+
+    pub fn sid(&self) -> Option<&str> {
+        self.provider_login()?.sid.as_deref()
+    }
+
+    pub fn provider(&self) -> &'static str {
+        if self.provider_login().is_some() { "oidc" } else { "local" }
+    }
+
+    pub fn is_live(&self, revoked_before: Millis, now: Millis) -> bool {
+        self.signed_in_at >= revoked_before && now < self.expires_at
+    }
+}

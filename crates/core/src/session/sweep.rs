@@ -1,0 +1,105 @@
+//! Clearing away what users who never return leave behind. It is safe beside running nodes: at worst
+//! a sign-in that takes a slot in the instant it is swept must be repeated.
+
+use super::Sessions;
+use crate::{
+    Result,
+    platform::{Clock, Millis, Store},
+    store,
+    subject::Subject,
+};
+use serde::Serialize;
+use std::collections::BTreeMap;
+
+#[derive(Debug, Default, Serialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Swept {
+    pub users_seen: usize,
+    pub users_removed: usize,
+    pub keys_removed: usize,
+}
+
+impl<P: Clock + Store> Sessions<'_, P> {
+    /// `listing` is the tenant's keys. A cut-off is kept until every token from before it has expired.
+    pub async fn sweep(
+        &self,
+        listing: &[String],
+        session_lasts: Millis,
+        dry_run: bool,
+    ) -> Result<Swept> {
+        let mut by_user: BTreeMap<String, Vec<&String>> = BTreeMap::new();
+        for key in listing {
+            if let Some(subject) = self.keys.owner(key) {
+                by_user.entry(subject.to_string()).or_default().push(key);
+            }
+        }
+        let mut swept = Swept { users_seen: by_user.len(), ..Swept::default() };
+        for (subject, keys) in by_user {
+            let stale = self.stale_keys(&Subject::restore(subject), &keys, session_lasts).await?;
+            swept.users_removed += usize::from(stale.len() == keys.len());
+            self.discard(&stale, dry_run, &mut swept).await?;
+        }
+        let prefix = self.keys.provider_sessions();
+        for key in listing.iter().filter(|key| key.starts_with(&prefix)) {
+            if !self.index_entry_is_needed(key).await? {
+                self.discard(std::slice::from_ref(key), dry_run, &mut swept).await?;
+            }
+        }
+        Ok(swept)
+    }
+
+    /// In the order to delete them: records before the cut-off that may be holding them down.
+    async fn stale_keys(
+        &self,
+        subject: &Subject,
+        keys: &[&String],
+        session_lasts: Millis,
+    ) -> Result<Vec<String>> {
+        let now = self.platform.now();
+        let mut slots: Vec<u32> =
+            keys.iter().filter_map(|key| key.rsplit('|').next()?.parse().ok()).collect();
+        slots.sort_unstable();
+        slots.dedup();
+        let snapshot = self.read(subject, slots.iter().copied()).await?;
+
+        let mut stale = Vec::new();
+        let mut in_use = false;
+        for slot in slots {
+            let session = self.keys.session(subject, slot);
+            let keep = match snapshot.records.iter().find(|record| record.id.slot() == slot) {
+                Some(record) => record.is_live(snapshot.revoked_before, now),
+                // Written this instant, or by a newer release.
+                None => self.platform.get(&session).await?.is_some(),
+            };
+            in_use |= keep;
+            if !keep {
+                stale.extend([session, self.keys.rotation(subject, slot)]);
+            }
+        }
+        if !in_use && snapshot.revoked_before.saturating_add(session_lasts) < now {
+            stale.extend([self.keys.slot_counter(subject), self.keys.revoked_before(subject)]);
+        }
+        stale.retain(|key| keys.contains(&key));
+        Ok(stale)
+    }
+
+    async fn index_entry_is_needed(&self, key: &str) -> Result<bool> {
+        let users: Vec<Subject> = store::read(self.platform, key).await?.unwrap_or_default();
+        for subject in &users {
+            let snapshot = self.snapshot(subject).await?;
+            let mut sids = snapshot.live(self.platform.now()).filter_map(|record| record.sid());
+            if sids.any(|sid| self.keys.provider_session(sid) == key) {
+                return Ok(true);
+            }
+        }
+        Ok(false)
+    }
+
+    async fn discard(&self, keys: &[String], dry_run: bool, swept: &mut Swept) -> Result<()> {
+        swept.keys_removed += keys.len();
+        for key in keys.iter().filter(|_| !dry_run) {
+            self.platform.delete(key).await?;
+        }
+        Ok(())
+    }
+}

@@ -1,0 +1,75 @@
+//! Who may sign in through the provider, and whose word is taken for a caller's address.
+
+use super::{Group, Variables, invalid};
+use crate::{Code, Result, session::ProviderLogin};
+
+pub struct Admission {
+    /// Lower-case addresses, and domains that begin with `@`. `None` admits any address or none.
+    allowed_emails: Option<Vec<String>>,
+    required_role: Option<String>,
+}
+
+impl Admission {
+    pub fn check(&self, login: &ProviderLogin) -> Result<()> {
+        let refuse =
+            |why: &str| Err(Code::NotAllowed.because(format!("You may not sign in: {why}.")));
+        if let Some(allowed) = &self.allowed_emails {
+            let Some(email) = login.profile.email.as_deref().filter(|_| login.email_verified)
+            else {
+                return refuse("the provider has no verified e-mail address for you");
+            };
+            // ASCII only: Unicode lower-casing would turn the Kelvin sign into a `k`.
+            let email = email.to_ascii_lowercase();
+            let domain = email.rfind('@').and_then(|at| email.get(at..));
+            if !allowed.iter().any(|entry| *entry == email || Some(entry.as_str()) == domain) {
+                return refuse("your e-mail address is not on the list. Ask an administrator");
+            }
+        }
+        match &self.required_role {
+            Some(role) if !login.profile.roles.contains(role) => {
+                refuse(&format!("you lack the role `{role}`. Ask an administrator"))
+            }
+            _ => Ok(()),
+        }
+    }
+}
+
+impl Group for Admission {
+    const NAMES: &'static [&'static str] = &["allowed_emails", "required_role"];
+
+    fn parse(variables: &Variables) -> Result<Self> {
+        Ok(Self {
+            allowed_emails: variables.get("allowed_emails").map(emails).transpose()?,
+            required_role: variables.get("required_role").map(str::to_owned),
+        })
+    }
+}
+
+fn emails(text: &str) -> Result<Vec<String>> {
+    let entries = text.split(|c: char| c == ',' || c == ';' || c.is_whitespace());
+    let entries: Vec<_> = entries.filter(|e| !e.is_empty()).map(str::to_ascii_lowercase).collect();
+    let well_formed = |entry: &String| {
+        let has_domain =
+            entry.split_once('@').is_some_and(|(_, d)| !d.is_empty() && !d.contains('@'));
+        has_domain && !entry.contains(['*', '"', '[', ']', '<', '>'])
+    };
+    if entries.is_empty() || !entries.iter().all(well_formed) {
+        let problem = "must list addresses, or domains written as @example.com, between commas";
+        return Err(invalid("allowed_emails", problem));
+    }
+    Ok(entries)
+}
+
+/// How many proxies of the operator's own each add an address to `X-Forwarded-For`.
+pub struct TrustedProxies(pub usize);
+
+impl Group for TrustedProxies {
+    const NAMES: &'static [&'static str] = &["trusted_proxies"];
+
+    fn parse(variables: &Variables) -> Result<Self> {
+        match variables.get("trusted_proxies").unwrap_or("0").parse() {
+            Ok(count @ 0..=8) => Ok(Self(count)),
+            _ => Err(invalid("trusted_proxies", "must be the number of proxies in front, 0 to 8")),
+        }
+    }
+}

@@ -1,0 +1,107 @@
+//! Settings, parsed in groups so that each component is granted only the variables it uses.
+
+mod access;
+mod lifetimes;
+mod local_users;
+mod provider;
+mod public_url;
+mod secret;
+mod site;
+
+pub use access::{Admission, TrustedProxies};
+pub use lifetimes::Lifetimes;
+pub use local_users::{LocalUser, LocalUsers};
+pub use provider::{OutboundOrigins, Prompt, ProviderSettings};
+pub use public_url::{PublicUrl, is_loopback, secure_url};
+pub use secret::{ClientSecret, IntrospectionSecret, Secret, WebhookSecret};
+pub use site::{SessionMode, Site};
+
+use crate::{Code, Error, Result, token::Keyring};
+
+/// Variables that are read together.
+pub trait Group: Sized {
+    const NAMES: &'static [&'static str];
+    fn parse(variables: &Variables) -> Result<Self>;
+}
+
+/// The raw text of variables, by their lower-case names.
+#[derive(Clone, Default)]
+pub struct Variables(Vec<(String, String)>);
+
+impl Variables {
+    /// An empty value counts as unset. Editors and secret stores add the marks and spaces trimmed here.
+    pub fn get(&self, name: &str) -> Option<&str> {
+        let (_, value) = self.0.iter().rfind(|(other, _)| other == name)?;
+        Some(value.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'))
+            .filter(|v| !v.is_empty())
+    }
+
+    pub fn set(&mut self, name: impl Into<String>, value: impl Into<String>) {
+        self.0.push((name.into(), value.into()));
+    }
+
+    pub(crate) fn require(&self, name: &str) -> Result<&str> {
+        self.get(name).ok_or_else(|| invalid(name, "is not set"))
+    }
+
+    /// One of a few words, in any letter case. The first is the default.
+    fn choice<T: Copy>(&self, name: &str, [default, other]: [(&str, T); 2]) -> Result<T> {
+        match self.get(name) {
+            Some(word) if word.eq_ignore_ascii_case(other.0) => Ok(other.1),
+            Some(word) if !word.eq_ignore_ascii_case(default.0) => {
+                Err(invalid(name, &format!("must be `{}` or `{}`", default.0, other.0)))
+            }
+            _ => Ok(default.1),
+        }
+    }
+}
+
+/// Names the setting and never its value: these sentences are served to anyone who asks.
+pub(crate) fn invalid(name: &str, problem: &str) -> Error {
+    Code::Misconfigured.because(format!("The setting `{name}` {problem}."))
+}
+
+/// The setting that a problem from `problems` is about.
+pub fn named_in(problem: &Error) -> &str {
+    problem.description.split('`').nth(1).unwrap_or_default()
+}
+
+type Check = (&'static [&'static str], fn(&Variables) -> Option<Error>);
+
+const fn check<G: Group>() -> Check {
+    (G::NAMES, |variables| G::parse(variables).err())
+}
+
+const GROUPS: [Check; 12] = [
+    check::<Site>(),
+    check::<Keyring>(),
+    check::<Lifetimes>(),
+    check::<LocalUsers>(),
+    check::<Option<ProviderSettings>>(),
+    check::<ClientSecret>(),
+    check::<OutboundOrigins>(),
+    check::<Prompt>(),
+    check::<Admission>(),
+    check::<TrustedProxies>(),
+    check::<WebhookSecret>(),
+    check::<IntrospectionSecret>(),
+];
+
+/// The name of every setting, once.
+pub fn names() -> Vec<&'static str> {
+    let mut names = Vec::new();
+    for name in GROUPS.iter().flat_map(|(names, _)| *names) {
+        if !names.contains(name) {
+            names.push(*name);
+        }
+    }
+    names
+}
+
+/// What is wrong with a whole set of variables.
+pub fn problems(variables: &Variables) -> Vec<Error> {
+    GROUPS.iter().filter_map(|(_, check)| check(variables)).collect()
+}
+
+#[cfg(test)]
+mod tests;

@@ -1,0 +1,34 @@
+//! How the tenant meets browsers: its URL, its name, and where the tokens are kept.
+
+use super::{Group, PublicUrl, Variables, invalid};
+use crate::Result;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum SessionMode {
+    Bearer,
+    Cookie,
+}
+
+pub struct Site {
+    pub url: PublicUrl,
+    pub app_name: String,
+    pub mode: SessionMode,
+}
+
+impl Group for Site {
+    const NAMES: &'static [&'static str] = &["public_url", "app_name", "session_mode"];
+
+    fn parse(variables: &Variables) -> Result<Self> {
+        let url = PublicUrl::parse(variables)?;
+        let app_name = variables.get("app_name").unwrap_or("cameleer");
+        if app_name.chars().count() > 64 || app_name.contains(char::is_control) {
+            return Err(invalid("app_name", "must be one line of at most 64 characters"));
+        }
+        let modes = [("bearer", SessionMode::Bearer), ("cookie", SessionMode::Cookie)];
+        Ok(Self {
+            url,
+            app_name: app_name.to_owned(),
+            mode: variables.choice("session_mode", modes)?,
+        })
+    }
+}

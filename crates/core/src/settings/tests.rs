@@ -1,0 +1,97 @@
+use super::*;
+use crate::testing::{group, variables};
+
+const HASH: &str = "$argon2id$v=19$m=19456,t=2,p=1$c29tZXNhbHRzb21lc2FsdA$AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA";
+
+#[test]
+fn spellings_of_one_url_are_one_tenant() {
+    for typed in
+        ["https://app.test/a", " HTTPS://App.Test/a/ ", "\u{feff}https://app.test:443/a//\r\n"]
+    {
+        assert_eq!(group::<PublicUrl>(&[("public_url", typed)]).as_str(), "https://app.test/a");
+    }
+}
+
+#[test]
+fn a_route_is_found_with_the_base_path_and_without() {
+    for base in ["/cameleer", "/api", "/a/b", "/curfew", "/oidc"] {
+        let url: PublicUrl = group(&[("public_url", &format!("https://app.test{base}"))]);
+        for route in ["/", "/login", "/oidc/callback", "/api/v1/auth/me", "/curfew/client.js"] {
+            assert_eq!((url.route(route), url.route(&format!("{base}{route}"))), (route, route));
+        }
+    }
+}
+
+#[test]
+fn lifetimes_take_units_in_any_case() {
+    for (typed, seconds) in
+        [("90", 90), ("90s", 90), (" 15 M ", 900), ("2h", 7200), ("1D", 86_400), ("", 900)]
+    {
+        assert_eq!(group::<Lifetimes>(&[("access_token_ttl", typed)]).access_token, seconds * 1000);
+    }
+}
+
+#[test]
+fn a_wrong_setting_is_named_and_its_value_is_not() {
+    let user =
+        |name: &str, hash: &str| format!(r#"{{"username":"{name}","password_hash":"{hash}"}}"#);
+    let repeated = format!("[{},{}]", user("hunter2", HASH), user(" HUNTER2", HASH));
+    let greedy = format!("[{}]", user("a", &HASH.replace("19456", "4000000")));
+    let older_kind = format!("[{}]", user("a", &HASH.replace("argon2id", "argon2i")));
+    let colon = format!("[{}]", user("oidc:hunter2", HASH));
+    let unhashed = format!("[{}]", user("a", "hunter2"));
+    for (name, value) in [
+        ("public_url", "http://hunter2.test"),
+        ("public_url", "http://localhost.hunter2.test"),
+        ("public_url", "hunter2.test"),
+        ("public_url", "https://u:hunter2@app.test"),
+        ("public_url", "https://app.test/?hunter2"),
+        ("public_url", "https://app.test/a|hunter2"),
+        ("public_url", "https://hünter2.test"),
+        ("public_url", " "),
+        ("token_secrets", "0123456789abcdef0123456789abcdef,hunter2"),
+        ("token_secrets", ","),
+        ("session_ttl", "0"),
+        ("session_ttl", "99999999999999999999d"),
+        ("access_token_ttl", "15ms"),
+        ("session_mode", "hunter2"),
+        ("oidc_prompt", "never"),
+        ("oidc_issuer", "http://hunter2.test"),
+        ("oidc_origin", "https://idp.test/hunter2"),
+        ("allowed_emails", "hunter2.test"),
+        ("allowed_emails", ","),
+        ("trusted_proxies", "10.0.0.0/8"),
+        ("app_name", "hunter2\nx"),
+        ("local_users", "\"hunter2\""),
+        ("local_users", r#"[{"username":"a","password":"hunter2"}]"#),
+        ("local_users", &repeated),
+        ("local_users", &greedy),
+        ("local_users", &older_kind),
+        ("local_users", &colon),
+        ("local_users", &unhashed),
+    ] {
+        let found = problems(&variables(&[(name, value)]));
+        assert_eq!(found.iter().map(named_in).collect::<Vec<_>>(), [name], "{value}");
+        assert!(!found[0].description.to_lowercase().contains("hunter2"), "{}", found[0]);
+    }
+}
+
+#[test]
+fn an_issuer_may_be_pasted_with_its_discovery_path() {
+    let issuer = ("oidc_issuer", "https://IdP.test/oidc/.well-known/openid-configuration");
+    let provider: Option<ProviderSettings> =
+        group(&[issuer, ("oidc_client_id", "c"), ("oidc_scopes", "email, profile")]);
+    let provider = provider.unwrap();
+    assert_eq!(
+        (provider.issuer.as_str(), provider.scopes.unwrap().as_str()),
+        ("https://idp.test/oidc", "openid email profile")
+    );
+}
+
+#[test]
+fn the_manifest_declares_every_setting() {
+    let manifest = include_str!("../../../../spin.toml");
+    for name in names() {
+        assert!(manifest.contains(&format!("\n{name} = {{ default = \"\"")), "{name}");
+    }
+}

@@ -1,0 +1,72 @@
+//! The only module that talks to Spin.
+
+mod outbound;
+mod serve;
+pub mod settings;
+mod store;
+
+pub use serve::{Incoming, into_wasi};
+pub use spin_sdk::wasip3;
+
+use crate::{
+    Result,
+    http::{Caller, Request},
+    platform::{Clock, Millis, Random, SECOND},
+    session::Gate,
+};
+use futures::future::{Either, FutureExt, select};
+use std::pin::pin;
+use wasip3::clocks::{monotonic_clock, system_clock};
+
+const NANOS_PER_MILLI: u64 = 1_000_000;
+
+/// The real clock, randomness, store and network.
+pub struct Spin;
+
+impl Clock for Spin {
+    fn now(&self) -> Millis {
+        let now = system_clock::now();
+        now.seconds.unsigned_abs() * SECOND + u64::from(now.nanoseconds) / NANOS_PER_MILLI
+    }
+
+    async fn sleep(&self, length: Millis) {
+        monotonic_clock::wait_for(length * NANOS_PER_MILLI).await;
+    }
+}
+
+impl Random for Spin {
+    fn random<const N: usize>(&self) -> [u8; N] {
+        // The runtime may return fewer bytes than were asked for.
+        let mut bytes =
+            std::iter::repeat_with(|| wasip3::random::random::get_random_bytes(N as u64)).flatten();
+        std::array::from_fn(|_| bytes.next().unwrap_or_else(|| std::process::abort()))
+    }
+}
+
+pub async fn gate() -> Result<Gate<'static, Spin>> {
+    Ok(Gate {
+        platform: &Spin,
+        site: settings::site().await?,
+        keyring: settings::keyring().await?,
+        users: settings::local_users().await?,
+    })
+}
+
+pub async fn caller(request: &Request) -> Result<Caller> {
+    Ok(Caller::of(request, settings::trusted_proxies().await?))
+}
+
+/// Cancels `work` after `limit`. No timer is started for work that is done at once.
+async fn within<T>(limit: Millis, work: impl Future<Output = T>) -> Option<T> {
+    match select(pin!(work), pin!(Spin.sleep(limit))).await {
+        Either::Left((value, _)) => Some(value),
+        Either::Right(_) => None,
+    }
+}
+
+/// Waits for `work` no longer than `limit`, and lets it go on after the answer has been sent.
+pub async fn hurry(limit: Millis, work: impl Future<Output = ()> + 'static) {
+    let work = work.shared();
+    wasip3::spawn(work.clone());
+    within(limit, work).await;
+}

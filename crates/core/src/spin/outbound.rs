@@ -1,0 +1,76 @@
+//! Calls to the provider.
+
+use super::{
+    Spin,
+    serve::{contents, fields, read_up_to},
+    wasip3, within,
+};
+use crate::{
+    Code, Result,
+    platform::{Answer, Call, MAX_ANSWER_BYTES, Millis, Outbound},
+};
+use url::Position;
+use wasip3::{
+    http::types::{ErrorCode, Method, Request, Response, Scheme},
+    wit_future,
+};
+
+impl Outbound for Spin {
+    async fn send(&self, call: Call, limit: Millis) -> Result<Answer> {
+        let (origin, place) =
+            (call.url.origin().ascii_serialization(), call.url[..Position::AfterPath].to_owned());
+        let problem = match within(limit, exchange(call)).await {
+            Some(Ok(answer)) => return Ok(answer),
+            Some(Err(ErrorCode::HttpResponseBodySize(_))) => {
+                return Err(Code::ProviderInvalid
+                    .because(format!("The provider's answer at {place} is over 1 MiB.")));
+            }
+            Some(Err(ErrorCode::HttpRequestDenied)) => {
+                return Err(Code::Misconfigured.because(format!(
+                    "The runtime does not allow calls to {origin}. Set `oidc_origin`, or one of \
+                     `oidc_origin_2` to `oidc_origin_4`, to it."
+                )));
+            }
+            None => "did not answer in time",
+            Some(Err(ErrorCode::DnsError(_) | ErrorCode::DnsTimeout)) => {
+                "has a name that does not resolve"
+            }
+            Some(Err(
+                ErrorCode::TlsCertificateError
+                | ErrorCode::TlsProtocolError
+                | ErrorCode::TlsAlertReceived(_),
+            )) => "failed the TLS handshake",
+            Some(Err(_)) => "could not be reached",
+        };
+        Err(Code::ProviderUnreachable
+            .because(format!("The provider at {place} {problem}. Try again shortly.")))
+    }
+}
+
+async fn exchange(Call { url, authorization, form }: Call) -> Result<Answer, ErrorCode> {
+    let mut headers =
+        vec![("accept", "application/json".to_owned()), ("user-agent", "curfew".to_owned())];
+    headers.extend(authorization.map(|value| ("authorization", value)));
+    let method = if form.is_some() { Method::Post } else { Method::Get };
+    if form.is_some() {
+        headers.push(("content-type", "application/x-www-form-urlencoded".to_owned()));
+    }
+    let body = contents(form.unwrap_or_default().into_bytes(), &mut headers);
+    let (request, _sent) =
+        Request::new(fields(headers)?, body, wit_future::new(|| Ok(None)).1, None);
+    let scheme = if url.scheme() == "http" { Scheme::Http } else { Scheme::Https };
+    request
+        .set_method(&method)
+        .and(request.set_scheme(Some(&scheme)))
+        .and(request.set_authority(Some(url.authority())))
+        .and(request.set_path_with_query(Some(&url[Position::BeforePath..Position::AfterQuery])))
+        .map_err(|()| ErrorCode::HttpRequestUriInvalid)?;
+
+    let response = wasip3::http::client::send(request).await?;
+    let status = response.get_status_code();
+    let (_reading, read) = wit_future::new(|| Ok(()));
+    let (stream, _trailers) = Response::consume_body(response, read);
+    let body =
+        read_up_to(stream, MAX_ANSWER_BYTES).await.ok_or(ErrorCode::HttpResponseBodySize(None))?;
+    Ok(Answer { status, body })
+}

@@ -1,0 +1,122 @@
+//! Between WASI's requests and responses and our own. It uses the raw types, since the SDK's copy
+//! every header and cost more than the rest of a token check.
+
+use super::{wasip3, within};
+use crate::{
+    Code, Result,
+    http::{Body, MAX_BODY_BYTES, Request, Response},
+    platform::{Millis, SECOND},
+};
+use wasip3::{
+    http::types::{self, ErrorCode, Fields, Method},
+    wit_bindgen::{StreamReader, StreamResult},
+    wit_future, wit_stream,
+};
+
+const BODY_PATIENCE: Millis = 10 * SECOND;
+
+/// Exports `async fn(Request, Incoming) -> Result<Response>` as the component's HTTP handler.
+#[macro_export]
+macro_rules! serve {
+    ($handler:path) => {
+        mod entry {
+            use $crate::spin::wasip3::{self, http::types};
+
+            struct Component;
+            wasip3::http::service::export!(Component);
+
+            impl wasip3::exports::http::handler::Guest for Component {
+                async fn handle(raw: types::Request) -> Result<types::Response, types::ErrorCode> {
+                    use super::*;
+                    let incoming = $crate::spin::Incoming(raw);
+                    let outcome = $handler(incoming.head(), incoming).await;
+                    $crate::spin::into_wasi(outcome.unwrap_or_else(Into::into))
+                }
+            }
+        }
+    };
+}
+
+/// A request whose body has not been read.
+pub struct Incoming(pub types::Request);
+
+impl Incoming {
+    pub fn head(&self) -> Request {
+        let method = match self.0.get_method() {
+            Method::Get => "GET",
+            Method::Head => "HEAD",
+            Method::Post => "POST",
+            Method::Delete => "DELETE",
+            Method::Options => "OPTIONS",
+            _ => "OTHER",
+        };
+        let headers = self.0.get_headers();
+        let text = |value: Vec<u8>| {
+            String::from_utf8(value)
+                .unwrap_or_else(|e| String::from_utf8_lossy(e.as_bytes()).into_owned())
+        };
+        let lookup = move |name: &str| headers.get(name).into_iter().map(text).collect();
+        Request::new(method.to_owned(), self.0.get_path_with_query().unwrap_or_default(), lookup)
+    }
+
+    pub async fn body(self, head: &Request) -> Result<Body> {
+        let too_large = || Code::BodyTooLarge.because("The body is over 64 KiB.");
+        let length = head.header("content-length").and_then(|length| length.parse::<u64>().ok());
+        if length.is_some_and(|length| length > MAX_BODY_BYTES as u64) {
+            return Err(too_large());
+        }
+        let (stream, _trailers) =
+            types::Request::consume_body(self.0, wit_future::new(|| Ok(())).1);
+        let read = within(BODY_PATIENCE, read_up_to(stream, MAX_BODY_BYTES)).await;
+        let read =
+            read.ok_or_else(|| Code::RequestTimeout.because("The body took over ten seconds."))?;
+        read.map(Body).ok_or_else(too_large)
+    }
+}
+
+/// `None` as soon as there is more than `limit`.
+pub(super) async fn read_up_to(mut stream: StreamReader<u8>, limit: usize) -> Option<Vec<u8>> {
+    let mut bytes = Vec::new();
+    loop {
+        bytes.reserve(4096);
+        let status;
+        (status, bytes) = stream.read(bytes).await;
+        if bytes.len() > limit {
+            return None;
+        }
+        if !matches!(status, StreamResult::Complete(_)) {
+            return Some(bytes);
+        }
+    }
+}
+
+pub(super) fn fields(headers: Vec<(&str, String)>) -> Result<Fields, ErrorCode> {
+    let pairs = headers.into_iter().map(|(name, value)| (name.to_owned(), value.into_bytes()));
+    Fields::from_list(&pairs.collect::<Vec<_>>()).map_err(|_| ErrorCode::HttpProtocolError)
+}
+
+/// A stream of `bytes`, whose length is added to `headers`.
+pub(super) fn contents(
+    bytes: Vec<u8>,
+    headers: &mut Vec<(&str, String)>,
+) -> Option<StreamReader<u8>> {
+    if bytes.is_empty() {
+        return None;
+    }
+    headers.push(("content-length", bytes.len().to_string()));
+    let (mut writer, reader) = wit_stream::new();
+    wasip3::spawn(async move { drop(writer.write_all(bytes).await) });
+    Some(reader)
+}
+
+pub fn into_wasi(
+    Response { status, mut headers, body }: Response,
+) -> Result<types::Response, ErrorCode> {
+    let body = contents(body, &mut headers);
+    let (response, _sent) =
+        types::Response::new(fields(headers)?, body, wit_future::new(|| Ok(None)).1);
+    if status != 200 {
+        response.set_status_code(status).map_err(|()| ErrorCode::HttpProtocolError)?;
+    }
+    Ok(response)
+}

@@ -1,0 +1,66 @@
+//! Spin's variables, read and parsed once for the life of an instance.
+
+use crate::{
+    Result,
+    settings::{
+        Admission, ClientSecret, Group, IntrospectionSecret, Lifetimes, LocalUsers, Prompt,
+        ProviderSettings, PublicUrl, Site, TrustedProxies, Variables, WebhookSecret, invalid,
+    },
+    token::Keyring,
+};
+use spin_sdk::variables::{self, Error};
+use std::sync::OnceLock;
+
+/// A variable that the manifest does not grant is an error, so that no default applies by accident.
+pub async fn read(names: &[&str]) -> Result<Variables> {
+    let mut found = Variables::default();
+    for name in names {
+        let value = optional(name).await?;
+        found.set(
+            *name,
+            value.ok_or_else(|| invalid(name, "is not granted to this component in spin.toml"))?,
+        );
+    }
+    Ok(found)
+}
+
+/// `None` if the manifest does not grant it.
+pub async fn optional(name: &str) -> Result<Option<String>> {
+    match variables::get(name).await {
+        Ok(value) => Ok(Some(value)),
+        Err(Error::Undefined(_)) => Ok(None),
+        Err(_) => Err(invalid(name, "could not be read from its provider")),
+    }
+}
+
+async fn once<G: Group>(cell: &'static OnceLock<G>) -> Result<&'static G> {
+    if let Some(group) = cell.get() {
+        return Ok(group);
+    }
+    let group = G::parse(&read(G::NAMES).await?)?;
+    Ok(cell.get_or_init(|| group))
+}
+
+macro_rules! groups {
+    ($($name:ident: $group:ty,)*) => {$(
+        pub async fn $name() -> Result<&'static $group> {
+            static CELL: OnceLock<$group> = OnceLock::new();
+            once(&CELL).await
+        }
+    )*};
+}
+
+groups! {
+    public_url: PublicUrl,
+    site: Site,
+    keyring: Keyring,
+    lifetimes: Lifetimes,
+    local_users: LocalUsers,
+    provider: Option<ProviderSettings>,
+    client_secret: ClientSecret,
+    prompt: Prompt,
+    admission: Admission,
+    trusted_proxies: TrustedProxies,
+    webhook_secret: WebhookSecret,
+    introspection_secret: IntrospectionSecret,
+}

@@ -1,0 +1,80 @@
+//! Spin's default key-value store.
+
+use super::{Spin, within};
+use crate::{
+    Code, Error, Result,
+    platform::{Millis, SECOND, Store},
+};
+use futures::future::try_join_all;
+use spin_sdk::key_value;
+use std::sync::OnceLock;
+
+mod counters {
+    wit_bindgen::generate!({ path: "wit", world: "counters" });
+}
+use counters::wasi::keyvalue::{atomics, store as buckets};
+
+const LABEL: &str = "default";
+const PATIENCE: Millis = 3 * SECOND;
+
+/// Opening a Redis store costs a round trip, so handles are kept for the instance's life.
+static STORE: OnceLock<key_value::Store> = OnceLock::new();
+static BUCKET: OnceLock<buckets::Bucket> = OnceLock::new();
+
+async fn with_store<T>(
+    work: impl AsyncFnOnce(&key_value::Store) -> Result<T, key_value::Error>,
+) -> Result<T> {
+    let attempt = async {
+        let store = match STORE.get() {
+            Some(store) => store,
+            None => {
+                let opened = key_value::Store::open(LABEL).await?;
+                STORE.get_or_init(|| opened)
+            }
+        };
+        work(store).await
+    };
+    match within(PATIENCE, attempt).await {
+        Some(Ok(value)) => Ok(value),
+        Some(Err(key_value::Error::AccessDenied | key_value::Error::NoSuchStore)) => {
+            Err(unavailable("is not granted to this component in spin.toml"))
+        }
+        Some(Err(_)) => Err(unavailable("failed")),
+        None => Err(unavailable("did not answer in time")),
+    }
+}
+
+/// The runtime's own message is left out, since it may hold the store's URL and password.
+fn unavailable(problem: &str) -> Error {
+    Code::StoreUnavailable
+        .because(format!("The key-value store {problem}."))
+        .with_header("retry-after", "1")
+}
+
+impl Store for Spin {
+    /// Single reads, because Spin's own `get-many` fails on Redis.
+    async fn get_many(&self, keys: &[String]) -> Result<Vec<Option<Vec<u8>>>> {
+        with_store(async |store| try_join_all(keys.iter().map(|key| store.get(key))).await).await
+    }
+
+    async fn set(&self, key: &str, value: &[u8]) -> Result<()> {
+        with_store(async |store| store.set(key, value).await).await
+    }
+
+    async fn delete(&self, key: &str) -> Result<()> {
+        with_store(async |store| store.delete(key).await).await
+    }
+
+    /// This interface is synchronous, so it can have no deadline. Every caller has just made a call
+    /// that has one, which is what finds a store that hangs.
+    async fn increment(&self, key: &str, delta: i64) -> Result<i64> {
+        let bucket = match BUCKET.get() {
+            Some(bucket) => bucket,
+            None => {
+                let opened = buckets::open(LABEL).map_err(|_| unavailable("failed"))?;
+                BUCKET.get_or_init(|| opened)
+            }
+        };
+        atomics::increment(bucket, key, delta).map_err(|_| unavailable("failed"))
+    }
+}
