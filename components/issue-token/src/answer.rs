@@ -1,0 +1,67 @@
+//! Hands a session's tokens to the caller: in the body, or in cookies that script cannot read.
+
+use curfew_core::{
+    Result,
+    http::{Cookies, Response, ReturnTo, cookies::Name},
+    oidc::Provider,
+    platform::SECOND,
+    session::{Gate, SignedIn},
+    settings::SessionMode,
+    spin::{Spin, settings},
+    token::Tokens,
+};
+use serde::Serialize;
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Bearer<'a> {
+    access_token: &'a str,
+    refresh_token: &'a str,
+    logout_token: &'a str,
+}
+
+#[derive(Serialize)]
+#[serde(rename_all = "camelCase")]
+struct Answer<'a> {
+    #[serde(flatten)]
+    bearer: Option<Bearer<'a>>,
+    expires_in: u64,
+    end_session_url: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    return_to: Option<&'a ReturnTo>,
+}
+
+pub async fn answer(
+    gate: &Gate<'static, Spin>,
+    cookies: &Cookies<'_>,
+    signed_in: &SignedIn,
+    return_to: Option<&ReturnTo>,
+) -> Result<Response> {
+    let (url, session) = (&gate.site.url, &signed_in.session);
+    let mut end_session_url = None;
+    if session.provider_login().is_some()
+        && let Some(provider) = settings::provider().await?
+    {
+        end_session_url =
+            Provider::new(&Spin, url, provider, 0).end_session_url(signed_in.hint.as_ref()).await?;
+    }
+    let tokens = Tokens::issue(&Spin, gate.keyring, url, settings::lifetimes().await?, session)?;
+    let in_body = gate.site.mode == SessionMode::Bearer;
+    let response = Response::json(
+        200,
+        &Answer {
+            bearer: in_body.then_some(Bearer {
+                access_token: &tokens.access,
+                refresh_token: &tokens.refresh,
+                logout_token: &tokens.logout,
+            }),
+            expires_in: tokens.access_lasts.div_ceil(SECOND),
+            end_session_url: end_session_url.map(String::from),
+            return_to,
+        },
+    );
+    let kept = [(Name::Access, &tokens.access), (Name::Refresh, &tokens.refresh)]
+        .into_iter()
+        .filter(|_| !in_body);
+    Ok(response.cookies(kept.map(|(name, token)| cookies.set(name, token, tokens.session_lasts))))
+}

@@ -1,0 +1,102 @@
+//! Starts sessions, by password or through the provider, and refreshes them.
+
+mod answer;
+
+use answer::answer;
+use curfew_core::{
+    Result,
+    http::{
+        Body, Caller, Cookies, Request, Response, cookies::Name, no_such_route, require_same_origin,
+    },
+    oidc::{self, Callback, Provider},
+    password,
+    platform::{Clock, Millis, SECOND},
+    session::Gate,
+    settings::SessionMode,
+    spin::{self, Incoming, Spin, settings},
+};
+use serde::Deserialize;
+
+const PROVIDER_PATIENCE: Millis = 8 * SECOND;
+/// How long a refresh waits for news of the provider's keys. It goes on without.
+const WATCH_PATIENCE: Millis = 200;
+
+curfew_core::serve!(route);
+
+struct Context {
+    gate: Gate<'static, Spin>,
+    request: Request,
+    body: Body,
+    caller: Caller,
+}
+
+async fn route(request: Request, incoming: Incoming) -> Result<Response> {
+    let gate = spin::gate().await?;
+    request.require_method("POST")?;
+    // Or another site could sign the browser in to an account of its own.
+    if gate.site.mode == SessionMode::Cookie {
+        require_same_origin(&gate.site.url, &request)?;
+    }
+    let (body, caller) = (incoming.body(&request).await?, spin::caller(&request).await?);
+    let context = Context { gate, request, body, caller };
+    match context.gate.site.url.route(context.request.path()) {
+        "/api/v1/auth/login" => login(&context).await,
+        "/api/v1/auth/oidc/callback" => callback(&context).await,
+        "/api/v1/auth/refresh" => refresh(&context).await,
+        _ => Err(no_such_route()),
+    }
+}
+
+async fn login(Context { gate, request, body, caller }: &Context) -> Result<Response> {
+    #[derive(Deserialize)]
+    struct Login {
+        username: String,
+        password: String,
+    }
+    let login: Login = body.json("{username, password}")?;
+    let lasts = settings::lifetimes().await?.session;
+    let user = password::check(gate, &login.username, &login.password, caller).await?;
+    let signed_in = gate.sessions().start(user, caller, lasts).await?;
+    let cookies = Cookies::read(gate.site, request);
+    Ok(answer(gate, &cookies, &signed_in, None).await?.cookies(cookies.clear([Name::SigningOut])))
+}
+
+async fn callback(Context { gate, request, body, caller }: &Context) -> Result<Response> {
+    let url = &gate.site.url;
+    let provider = oidc::required(settings::provider().await?)?;
+    let provider = Provider::new(&Spin, url, provider, PROVIDER_PATIENCE);
+    let cookies = Cookies::read(gate.site, request);
+    let callback: Callback = body.json("{code, state, iss?}")?;
+    let matched = callback.match_attempt(Spin.now(), gate.keyring, url, &cookies)?;
+
+    let finish = async {
+        let (secret, admission) = (settings::client_secret().await?, settings::admission().await?);
+        let lasts = settings::lifetimes().await?.session;
+        let user = provider.sign_in(&matched, secret, admission, caller).await?;
+        let signed_in = gate.sessions().start(user, caller, lasts).await?;
+        let response = answer(gate, &cookies, &signed_in, Some(matched.return_to())).await?;
+        Result::Ok(response.cookies(cookies.clear([Name::SignedOut, Name::SigningOut])))
+    };
+    let outcome: Result<Response> = finish.await;
+    Ok(outcome.unwrap_or_else(Response::from).cookies(matched.spend(&cookies)))
+}
+
+async fn refresh(Context { gate, request, body, caller }: &Context) -> Result<Response> {
+    #[derive(Deserialize)]
+    #[serde(rename_all = "camelCase")]
+    struct Refresh {
+        refresh_token: Option<String>,
+    }
+    let Refresh { refresh_token } = body.json("{refreshToken}")?;
+    let admission = settings::admission().await?;
+    let signed_in = gate.refresh(request, refresh_token.as_deref(), admission, caller).await?;
+    if let (Some(_), Some(provider)) = (&signed_in.hint, settings::provider().await?) {
+        let provider = Provider::new(&Spin, &gate.site.url, provider, PROVIDER_PATIENCE);
+        spin::hurry(
+            WATCH_PATIENCE,
+            async move { provider.watch().await.unwrap_or_else(|e| e.log()) },
+        )
+        .await;
+    }
+    answer(gate, &Cookies::read(gate.site, request), &signed_in, None).await
+}

@@ -1,0 +1,33 @@
+//! Serves the pages and the browser client, which are built in.
+
+mod asset;
+mod page;
+
+use curfew_core::{
+    Result,
+    http::{Request, Response, no_such_route},
+    spin::{Incoming, settings},
+};
+
+const PAGES: [&str; 7] =
+    ["", "/login", "/logout", "/oidc/callback", "/account", "/sessions", "/admin"];
+
+curfew_core::serve!(route);
+
+async fn route(request: Request, _: Incoming) -> Result<Response> {
+    let site = settings::site().await?;
+    let route = site.url.route(request.path()).trim_end_matches('/');
+    if let Some(asset) = route.strip_prefix("/curfew/").and_then(asset::find) {
+        request.require_method("GET")?;
+        return Ok(asset.answer(&request));
+    }
+    if PAGES.contains(&route) {
+        request.require_method("GET")?;
+        return Ok(page::answer(site, &request));
+    }
+    let is_api = route == "/api" || route.starts_with("/api/");
+    if is_api || !request.is_navigation() {
+        return Err(no_such_route());
+    }
+    Ok(page::not_found(site))
+}

@@ -1,0 +1,35 @@
+/** What every page shares: the tenant, the client, and the card that stands alone. */
+
+import { createClient } from '../client/client.js';
+import { fill, h } from './dom.js';
+
+const { name = '', base = '', cookies } = document.documentElement.dataset;
+
+export { base };
+export const curfew = await createClient({ baseUrl: `${base}/`, appName: name, cookies: cookies === 'true' });
+
+export function brand() {
+  const icon = h('img', { src: `${base}/curfew/icon.svg`, alt: '', width: '32', height: '32' });
+  return h('div', { class: 'brand' }, icon, h('span', {}, name));
+}
+
+/** @param {string} title @param {Node[]} parts */
+export function show(title, ...parts) {
+  document.title = `${title} · ${name}`;
+  fill(document.body, ...parts);
+}
+
+/** @param {string} title @param {import('./dom.js').Child[]} children */
+export function showCard(title, ...children) {
+  show(title, h('main', { class: 'card solo' }, brand(), ...children));
+}
+
+/** The one way off a page. While a sign-out is under way, the trip to the provider has priority. */
+let left = false;
+
+/** @param {string} path */
+export function leave(path) {
+  if (left || curfew.signingOut) return;
+  left = true;
+  location.replace(path);
+}

@@ -1,0 +1,61 @@
+/** Builds elements. Strings always become text, so nobody's name can become markup. */
+
+/** @typedef {Node | string | false | null | undefined} Child */
+
+/**
+ * @template {keyof HTMLElementTagNameMap} Tag
+ * @param {Tag} tag
+ * @param {Record<string, string | boolean | EventListener>} [attributes] A function is a listener.
+ * @param {Child[]} children
+ * @returns {HTMLElementTagNameMap[Tag]}
+ */
+export function h(tag, attributes = {}, ...children) {
+  const element = document.createElement(tag);
+  for (const [name, value] of Object.entries(attributes)) {
+    if (typeof value === 'function') element.addEventListener(name, value);
+    else if (value !== false) element.setAttribute(name, value === true ? '' : value);
+  }
+  fill(element, ...children);
+  return element;
+}
+
+/** @param {Element} element @param {Child[]} children */
+export function fill(element, ...children) {
+  element.replaceChildren(...children.filter((child) => typeof child === 'string' || child instanceof Node));
+}
+
+/** @param {string} label @param {EventListener} click @param {string} [look] */
+export function button(label, click, look = '') {
+  return h('button', { type: 'button', class: look, click }, label);
+}
+
+/** @param {string} label @param {HTMLElement} control */
+export function field(label, control) {
+  return h('div', { class: 'field' }, h('label', { for: control.id }, label), control);
+}
+
+/** @param {unknown} error */
+export function alertOf(error) {
+  return h('p', { class: 'notice error', role: 'alert' }, error instanceof Error ? error.message : String(error));
+}
+
+/**
+ * A listener that runs one `work` at a time, and shows its failure in `messages`.
+ * @param {Element} messages
+ * @param {() => Promise<unknown>} work
+ * @returns {EventListener}
+ */
+export function action(messages, work) {
+  let busy = false;
+  return async (event) => {
+    event.preventDefault();
+    if (busy) return;
+    const source = /** @type {Element} */ (event.currentTarget);
+    busy = true;
+    source.ariaBusy = 'true';
+    fill(messages);
+    await work().catch((error) => fill(messages, alertOf(error)));
+    busy = false;
+    source.ariaBusy = null;
+  };
+}
