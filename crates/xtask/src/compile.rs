@@ -1,0 +1,76 @@
+//! Builds the components and the `curfew` command, and puts them where `spin.toml` expects them.
+
+use crate::{
+    process::{Run, cargo, step},
+    toolchain,
+};
+use anyhow::{Context, Result};
+use std::{
+    env, fs,
+    path::{Path, PathBuf},
+};
+
+/// What a deployment needs.
+pub const SHIPPED: [&str; 8] = [
+    "login-redirect",
+    "issue-token",
+    "verify-token",
+    "logout",
+    "account",
+    "provider-events",
+    "spa",
+    "guard",
+];
+/// What only the example and the benchmark need.
+const OTHERS: [&str; 2] = ["example-api", "empty"];
+
+pub fn all() -> Result<()> {
+    components()?;
+    step("Building the curfew command");
+    cargo().args(["build", "--locked", "--release", "--package", "curfew"]).run()?;
+    publish(&target_dir().join("release").join(curfew_name()), &curfew())
+}
+
+pub fn components() -> Result<()> {
+    let mut build = toolchain::wasm_build()?;
+    step("Building the components");
+    // A folder of its own: two compilers that share one keep rebuilding each other's work.
+    let work = target_dir().join("wasm");
+    build.args(["--locked", "--profile", "component", "--target-dir"]).arg(&work);
+    let names = SHIPPED.iter().chain(&OTHERS);
+    build.args(names.clone().flat_map(|name| ["--package", name])).run()?;
+
+    let built = work.join(toolchain::TARGET).join("component");
+    for name in names {
+        publish(&built.join(name.replace('-', "_")).with_extension("wasm"), &component(name))?;
+    }
+    Ok(())
+}
+
+pub fn component(name: &str) -> PathBuf {
+    Path::new("target/components").join(name).with_extension("wasm")
+}
+
+pub fn curfew() -> PathBuf {
+    Path::new("target/release").join(curfew_name())
+}
+
+fn curfew_name() -> String {
+    format!("curfew{}", env::consts::EXE_SUFFIX)
+}
+
+fn target_dir() -> PathBuf {
+    env::var_os("CARGO_TARGET_DIR").map_or_else(|| "target".into(), PathBuf::from)
+}
+
+/// Replaces `to` in one step, since a server may be running from it.
+fn publish(from: &Path, to: &Path) -> Result<()> {
+    let fresh = fs::read(from).with_context(|| format!("cannot read {}", from.display()))?;
+    if fs::read(to).is_ok_and(|current| current == fresh) {
+        return Ok(());
+    }
+    fs::create_dir_all(to.parent().context("no parent folder")?)?;
+    let partial = to.with_extension("partial");
+    fs::copy(from, &partial)?;
+    Ok(fs::rename(partial, to)?)
+}

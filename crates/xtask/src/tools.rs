@@ -1,0 +1,53 @@
+//! Installs the npm packages and the servers that the tests and the benchmark drive.
+
+use crate::process::{Run, step};
+use anyhow::{Context, Result, ensure};
+use std::{env, fs, path::Path, process::Command};
+
+/// A file to look for (on `PATH`, unless absolute), and the Debian package that brings it.
+pub type Tool = (&'static str, &'static str);
+
+pub fn npm_packages() -> Result<()> {
+    let version = Command::new("node").arg("--version").read();
+    let version = version.context("Node.js 20 or later is not on PATH")?;
+    let major = version.trim_start_matches('v').split('.').next();
+    let major: u32 = major.unwrap_or_default().parse()?;
+    ensure!(major >= 20, "Node.js is {version}, and 20 or later is needed");
+
+    let lock = fs::read("package-lock.json")?;
+    let stamp = "node_modules/.installed-lock.json";
+    if fs::read(stamp).is_ok_and(|installed| installed == lock) {
+        return Ok(());
+    }
+    step("Installing npm packages");
+    Command::new("npm").args(["ci", "--no-audit", "--no-fund", "--loglevel=error"]).run()?;
+    Ok(fs::write(stamp, lock)?)
+}
+
+pub fn system_packages(tools: &[Tool]) -> Result<()> {
+    let missing = tools.iter().filter(|(file, _)| !present(file));
+    let packages: Vec<&str> = missing.map(|(_, package)| *package).collect();
+    if packages.is_empty() {
+        return Ok(());
+    }
+    let list = packages.join(" ");
+    step(&format!("Installing {list}"));
+    apt_get(&["update"])
+        .and_then(|()| apt_get(&[&["install", "--no-install-recommends"], &*packages].concat()))
+        .with_context(|| format!("install these and put them on PATH: {list}"))
+}
+
+fn present(file: &str) -> bool {
+    let path = env::var_os("PATH").unwrap_or_default();
+    let chosen_browser = file == "chromium" && env::var_os("CHROMIUM_BIN").is_some();
+    let mut dirs = env::split_paths(&path).chain([Path::new("/usr/sbin").to_owned()]);
+    chosen_browser || dirs.any(|dir| dir.join(file).exists())
+}
+
+fn apt_get(args: &[&str]) -> Result<()> {
+    let is_root = Command::new("id").arg("-u").read()? == "0";
+    Command::new(if is_root { "env" } else { "sudo" })
+        .args(["DEBIAN_FRONTEND=noninteractive", "apt-get", "-qq", "-y"])
+        .args(args)
+        .run()
+}
