@@ -1,0 +1,151 @@
+//! `curfew up`: serves one tenant, on Spin or on the embedded host.
+
+use super::{
+    StoreArgs, allow_provider,
+    app::{App, is_git_url},
+    spin::{self, Spin},
+};
+use crate::{
+    Global, files,
+    output::{self, wrong_call},
+    tenants::{self, env_name},
+    web::Web,
+};
+use anyhow::{Context, Result, bail};
+use curfew_core::{
+    digest,
+    settings::{self, PublicUrl},
+};
+use std::{
+    collections::BTreeMap,
+    net::{SocketAddr, ToSocketAddrs},
+    path::{Path, absolute},
+    process::Command,
+    time::Duration,
+};
+
+/// Serving must not wait long for a provider that is down.
+const DISCOVERY_DEADLINE: Duration = Duration::from_secs(3);
+/// Spin starts a new instance every 128 requests, and each reads its settings and opens the store.
+const INSTANCE_REUSE: &str = "4096";
+
+#[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
+enum Runtime {
+    Spin,
+    Embedded,
+}
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  curfew up
+  curfew up acme-prod --listen 0.0.0.0:8080 --runtime-config-file redis.toml")]
+pub struct Args {
+    /// A tenant from the tenants file [default: the environment's]
+    tenant: Option<String>,
+    /// The built app: a folder, a spin.toml, or a git URL to build [default: here, or beside this program]
+    #[arg(long, value_name = "DIR")]
+    from: Option<String>,
+    /// Where to listen [default: public_url if that is on loopback, else 127.0.0.1:8081]
+    #[arg(long, value_name = "ADDR")]
+    listen: Option<String>,
+    #[command(flatten)]
+    store: StoreArgs,
+    /// [default: $SPIN_BIN or `spin` if that is Spin 4.1 or later, else embedded]
+    #[arg(long)]
+    runtime: Option<Runtime>,
+}
+
+pub fn run(global: &Global, args: &Args) -> Result<()> {
+    let mut tenant = tenants::one(global, args.tenant.as_ref())?;
+    let url = tenant.group::<PublicUrl>().ok();
+    let listen = listen_address(args.listen.as_deref(), url.as_ref())?;
+    let mut app = App::find(args.from.as_deref())?;
+    allow_provider(&mut tenant, &Web::new(DISCOVERY_DEADLINE));
+    let mut variables = tenant.variables()?;
+    // It is served all the same, so that /healthz can tell a supervisor what is wrong.
+    tenant.problems().iter().for_each(|problem| output::warn(problem));
+    if tenant.file.is_some() {
+        // Or Spin would fill the gaps from our own environment, which is another tenant's.
+        for name in settings::names() {
+            variables.entry(name.to_owned()).or_default();
+        }
+    }
+    let rerouted = url.as_ref().is_some_and(|url| app.add_base_path(url.base_path()));
+    let is_local_app = args.from.as_deref().is_some_and(|from| !is_git_url(from));
+    let state_dir =
+        absolute(args.store.state_dir(if is_local_app { &app.folder } else { Path::new(".") }))?;
+    let at = url.map(|url| format!(" for {}", url.as_str())).unwrap_or_default();
+
+    let found = if args.runtime == Some(Runtime::Embedded) {
+        Err("as asked".to_owned())
+    } else {
+        spin::find()
+    };
+    match found {
+        Ok(spin) => {
+            output::say(format_args!("Curfew{at} is starting on Spin {}", spin.version));
+            if rerouted {
+                let text = app.relocate(|source| Ok(source.display().to_string()))?;
+                app.path = state_dir.join(format!("spin-{}.toml", digest::fingerprint(&text)));
+                files::replace(&app.path, &text)?;
+            }
+            run_spin(&spin, &app.path, listen, &state_dir, &args.store, &variables)
+        }
+        Err(why) if args.runtime == Some(Runtime::Spin) => {
+            bail!("{why}; install it, or set SPIN_BIN")
+        }
+        Err(why) => {
+            output::say(format_args!("Curfew{at} is starting on the embedded host ({why})"));
+            let (manifest, store) = (app.manifest.to_string(), args.store.open(&state_dir)?);
+            let options =
+                curfew_host::Options { manifest, folder: app.folder, variables, store, listen };
+            let runtime = tokio::runtime::Runtime::new()?;
+            let outcome = runtime.block_on(curfew_host::serve(options));
+            runtime.shutdown_background();
+            outcome
+        }
+    }
+}
+
+fn listen_address(given: Option<&str>, url: Option<&PublicUrl>) -> Result<SocketAddr> {
+    let own = url.and_then(|url| url::Url::parse(url.origin()).ok());
+    let own = own
+        .filter(|url| url.scheme() == "http")
+        .and_then(|url| Some(format!("{}:{}", url.host()?, url.port()?)));
+    let text = given.map(str::trim).or(own.as_deref()).unwrap_or("127.0.0.1:8081");
+    let address =
+        text.to_socket_addrs().ok().and_then(|found| found.min_by_key(SocketAddr::is_ipv6));
+    address.ok_or_else(|| {
+        wrong_call(format!("cannot listen on `{text}`; write it like 127.0.0.1:8081"))
+    })
+}
+
+fn run_spin(
+    spin: &Spin,
+    manifest: &Path,
+    listen: SocketAddr,
+    state_dir: &Path,
+    store: &StoreArgs,
+    variables: &BTreeMap<String, String>,
+) -> Result<()> {
+    std::fs::create_dir_all(state_dir)
+        .with_context(|| format!("cannot create {}", state_dir.display()))?;
+    let mut command = Command::new(&spin.program);
+    // Away from .env, which we have read already and Spin would read differently. Its log files
+    // would grow without limit; the same lines go to standard output.
+    command.current_dir(state_dir).args(["up", "--log-dir", "", "--listen", &listen.to_string()]);
+    command.args(["--max-instance-reuse-count", INSTANCE_REUSE]);
+    command.arg("--from").arg(manifest).arg("--state-dir").arg(state_dir);
+    if let Some(path) = &store.runtime_config_file {
+        command.arg("--runtime-config-file").arg(absolute(path)?);
+    }
+    command.envs(variables.iter().map(|(name, value)| (env_name(name), value)));
+
+    // Spin takes this process's place, so signals reach it, and it stops its own children.
+    #[cfg(unix)]
+    return Err(std::os::unix::process::CommandExt::exec(&mut command))
+        .context("cannot start Spin");
+    #[cfg(not(unix))]
+    command.status()?.success().then_some(()).context("Spin failed")
+}

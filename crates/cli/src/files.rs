@@ -1,0 +1,105 @@
+//! Reading files as people really save them, and writing so that nothing is lost.
+
+use crate::output::wrong_call;
+use anyhow::{Context, Result, bail};
+use std::{
+    fs::{self, File},
+    io::{Read, Write},
+    path::Path,
+};
+use tempfile::NamedTempFile;
+
+const MAX_BYTES: u64 = 16 * 1024 * 1024;
+
+pub fn read_text(path: &Path) -> Result<String> {
+    let read = || decode_from(File::open(path)?);
+    read().map_err(|error| wrong_call(format!("{}: {error}", path.display())))
+}
+
+/// UTF-8 or UTF-16, with or without a byte-order mark. Every kind of line end becomes `\n`.
+pub fn decode_from(source: impl Read) -> Result<String> {
+    let mut bytes = Vec::new();
+    source.take(MAX_BYTES + 1).read_to_end(&mut bytes)?;
+    if bytes.len() as u64 > MAX_BYTES {
+        bail!("it is over 16 MiB");
+    }
+    let utf16 = |unit: fn([u8; 2]) -> u16| {
+        let (pairs, odd) = bytes.as_chunks();
+        let units: Vec<u16> = pairs.iter().copied().map(unit).collect();
+        String::from_utf16(&units)
+            .ok()
+            .filter(|_| odd.is_empty())
+            .context("its UTF-16 is damaged; save it as UTF-8")
+    };
+    let text = match *bytes {
+        [0xff, 0xfe, ..] | [1..=0x7f, 0, ..] => utf16(u16::from_le_bytes)?,
+        [0xfe, 0xff, ..] | [0, 1..=0x7f, ..] => utf16(u16::from_be_bytes)?,
+        _ => String::from_utf8_lossy(&bytes).into_owned(),
+    };
+    // A code page cannot be told from its bytes, and a wrong guess would alter a secret. NULs are
+    // what PowerShell's `>>` leaves when it appends UTF-16 to UTF-8.
+    if let Some(at) = text.find(['\u{fffd}', '\0']) {
+        bail!("line {} is in another encoding; save the file as UTF-8", line_of(&text, at));
+    }
+    Ok(text
+        .trim_start_matches('\u{feff}')
+        .trim_end_matches('\u{1a}')
+        .replace("\r\n", "\n")
+        .replace('\r', "\n"))
+}
+
+pub fn line_of(text: &str, offset: usize) -> usize {
+    text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1
+}
+
+/// The folder that `path` is in, never empty.
+pub fn folder_of(path: &Path) -> &Path {
+    path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
+}
+
+fn staged(path: &Path, text: &str) -> Result<NamedTempFile> {
+    fs::create_dir_all(folder_of(path))?;
+    let mut file = NamedTempFile::new_in(folder_of(path))?;
+    file.write_all(text.as_bytes())?;
+    file.as_file().sync_all()?;
+    Ok(file)
+}
+
+/// Makes a file that only its owner can read. Fails if there is one already.
+pub fn create(path: &Path, text: &str) -> Result<()> {
+    let write =
+        || anyhow::Ok(staged(path, text)?.persist_noclobber(path).map(drop).map_err(|e| e.error)?);
+    write().with_context(|| format!("cannot create {}", path.display()))
+}
+
+/// Replaces a file in one step. A link stays a link, and the permissions stay as they were.
+pub fn replace(path: &Path, text: &str) -> Result<()> {
+    let write = || {
+        let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        let file = staged(&path, text)?;
+        if let Ok(metadata) = fs::metadata(&path) {
+            file.as_file().set_permissions(metadata.permissions())?;
+        }
+        anyhow::Ok(file.persist(path).map(drop)?)
+    };
+    write().with_context(|| format!("cannot write {}", path.display()))
+}
+
+/// Rewrites a file, which may be missing, as UTF-8 with the line ends it had. Commands that edit in
+/// one folder take turns, so neither loses the other's change.
+pub fn edit(path: &Path, change: impl FnOnce(&str) -> Result<String>) -> Result<()> {
+    fs::create_dir_all(folder_of(path))?;
+    // Windows cannot open a folder, and there edits go unlocked.
+    let lock = File::open(folder_of(path)).ok();
+    lock.as_ref().map(File::lock).transpose()?;
+    let before = if path.exists() { read_text(path)? } else { String::new() };
+    let had_crlf = fs::read(path).is_ok_and(|bytes| bytes.contains(&b'\r'));
+    let after = change(&before)?;
+    replace(path, &if had_crlf { after.replace('\n', "\r\n") } else { after })
+}
+
+/// `text` with `addition` on lines of its own at the end.
+pub fn appended(text: &str, addition: &str) -> String {
+    let gap = if text.is_empty() || text.ends_with('\n') { "" } else { "\n" };
+    format!("{text}{gap}{addition}")
+}

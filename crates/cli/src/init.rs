@@ -1,0 +1,134 @@
+//! `curfew init`: a new tenant with fresh secrets. It never replaces anything.
+
+use crate::{
+    Global, files,
+    output::{self, wrong_call},
+    password::random_text,
+    tenants::{self, DEFAULT_FILE, env_file, env_name},
+};
+use anyhow::{Result, ensure};
+use curfew_core::settings::{Group, ProviderSettings, PublicUrl, Variables};
+use serde_json::json;
+use std::path::{Path, PathBuf};
+
+#[derive(clap::Args)]
+#[command(after_help = "\
+Examples:
+  curfew init                                            one tenant, in .env
+  curfew init acme --public-url https://acme.example.com  one more in tenants.toml")]
+pub struct Args {
+    /// Add this tenant to the tenants file, instead of writing .env
+    name: Option<String>,
+    /// The URL that browsers see, with any base path
+    #[arg(long, default_value = "http://localhost:8081", value_name = "URL")]
+    public_url: String,
+    /// The provider's issuer; Logto's is <endpoint>/oidc
+    #[arg(long, requires = "oidc_client_id", value_name = "URL")]
+    oidc_issuer: Option<String>,
+    /// The application's id at the provider
+    #[arg(long, value_name = "ID")]
+    oidc_client_id: Option<String>,
+}
+
+type Settings = Vec<(&'static str, String)>;
+
+pub fn run(global: &Global, args: &Args) -> Result<()> {
+    let settings = checked(args).map_err(|problem| wrong_call(problem.description))?;
+    let file = global.tenants_file.as_deref();
+    let (written, tenant, with) = match &args.name {
+        Some(name) => (
+            add_tenant(file.unwrap_or(Path::new(DEFAULT_FILE)), name, &settings)?,
+            format!(" {name}"),
+            " --tenant",
+        ),
+        None if file.is_some() => {
+            return Err(wrong_call("name the tenant to add: curfew init NAME"));
+        }
+        None => (write_env(settings)?, String::new(), ""),
+    };
+    let names: Vec<_> = written.iter().map(|path| path.display().to_string()).collect();
+    let secret = if args.oidc_client_id.is_some() {
+        "\n  set `oidc_client_secret`, unless the client is public"
+    } else {
+        ""
+    };
+    let text = format!(
+        "Wrote {}. Keep the secrets out of version control. Next:{secret}\n  curfew user add NAME --role admin{with}{tenant}\n  curfew up{tenant}",
+        names.join(", ")
+    );
+    output::done(global.json, &json!({ "ok": true, "files": written }), &text);
+    Ok(())
+}
+
+fn checked(args: &Args) -> curfew_core::Result<Settings> {
+    let mut variables = Variables::default();
+    variables.set("public_url", &args.public_url);
+    variables.set("oidc_issuer", args.oidc_issuer.as_deref().unwrap_or_default());
+    variables.set("oidc_client_id", args.oidc_client_id.as_deref().unwrap_or_default());
+    let mut settings = vec![("public_url", PublicUrl::parse(&variables)?.as_str().to_owned())];
+    if let Some(provider) = <Option<ProviderSettings>>::parse(&variables)? {
+        let origin = provider.discovery_url.origin().ascii_serialization();
+        settings.extend([("oidc_issuer", provider.issuer), ("oidc_origin", origin)]);
+    }
+    settings.extend(variables.get("oidc_client_id").map(|id| ("oidc_client_id", id.to_owned())));
+    Ok(settings)
+}
+
+fn write_env(mut settings: Settings) -> Result<Vec<PathBuf>> {
+    let path = Path::new(env_file::NAME);
+    ensure!(
+        !path.exists(),
+        ".env exists, and is left as it is. Move it away, or use `curfew init NAME`"
+    );
+    settings.push(("token_secrets", random_text()?));
+    let lines =
+        settings.iter().map(|(key, value)| env_file::assignment(&env_name(key), value) + "\n");
+    files::create(
+        path,
+        &format!("# Curfew's settings. Keep this file secret.\n{}", lines.collect::<String>()),
+    )?;
+    Ok(vec![path.to_owned()])
+}
+
+fn add_tenant(path: &Path, name: &str, settings: &Settings) -> Result<Vec<PathBuf>> {
+    tenants::check_name(name).map_err(wrong_call)?;
+    let secrets = path.with_file_name("secrets");
+    let fresh = [("token_secrets", random_text()?), ("local_users", "[]".to_owned())];
+    let mut written = vec![path.to_owned()];
+    files::edit(path, |text| {
+        let exists = tenants::parse_file(path, text)?
+            .iter()
+            .any(|tenant| tenant.name.eq_ignore_ascii_case(name));
+        ensure!(
+            !exists,
+            "{} has a tenant `{name}` already, which is left as it is",
+            path.display()
+        );
+        ensure!(
+            !secrets.join(name).exists(),
+            "{} exists, and is left as it is",
+            secrets.join(name).display()
+        );
+
+        let mut table = format!("{}[tenants.{name}]\n", if text.is_empty() { "" } else { "\n" });
+        for (key, value) in settings {
+            table += &format!("{key} = {}\n", toml::Value::from(value.as_str()));
+        }
+        for (key, _) in &fresh {
+            table += &format!("{key} = {{ file = \"secrets/{name}/{key}\" }}\n");
+        }
+        let text = files::appended(text, &table);
+        tenants::parse_file(path, &text)?;
+
+        if !secrets.exists() {
+            files::create(&secrets.join(".gitignore"), "*\n")?;
+        }
+        for (key, value) in &fresh {
+            let file = secrets.join(name).join(key);
+            files::create(&file, &format!("{value}\n"))?;
+            written.push(file);
+        }
+        Ok(text)
+    })?;
+    Ok(written)
+}

@@ -1,0 +1,132 @@
+//! Work over many tenants, and the report of how each check or step went.
+
+use crate::{
+    output::{self, BAD, BOLD, GOOD, UNSURE, printable, say},
+    tenants::Tenant,
+};
+use serde::Serialize;
+use std::{
+    io::IsTerminal,
+    sync::{
+        Mutex,
+        atomic::{AtomicUsize, Ordering::Relaxed},
+    },
+};
+
+const THREADS: usize = 32;
+
+#[derive(Clone, Copy, PartialEq, Eq, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Status {
+    Pass,
+    Fail,
+    CannotTell,
+    Warning,
+}
+
+#[derive(Clone, Serialize)]
+pub struct Finding {
+    pub status: Status,
+    pub message: String,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub fix: Option<String>,
+}
+
+impl Status {
+    pub fn with(self, message: impl std::fmt::Display) -> Finding {
+        Finding { status: self, message: format!("{message:#}"), fix: None }
+    }
+}
+
+impl Finding {
+    pub fn fix(self, fix: impl Into<String>) -> Self {
+        Self { fix: Some(fix.into()), ..self }
+    }
+}
+
+#[derive(Serialize)]
+struct Check {
+    check: &'static str,
+    #[serde(flatten)]
+    finding: Finding,
+}
+
+#[derive(Serialize)]
+pub struct Report {
+    tenant: String,
+    checks: Vec<Check>,
+}
+
+impl Report {
+    pub fn new(tenant: &Tenant) -> Self {
+        Self { tenant: tenant.name.clone(), checks: Vec::new() }
+    }
+
+    pub fn add(&mut self, check: &'static str, finding: Finding) {
+        self.checks.push(Check { check, finding });
+    }
+}
+
+/// Prints the reports, and says whether nothing failed.
+pub fn print(reports: &[Report], json: bool) -> bool {
+    let count = |status| {
+        reports.iter().flat_map(|r| &r.checks).filter(|c| c.finding.status == status).count()
+    };
+    let (passed, failed, unknown) =
+        (count(Status::Pass), count(Status::Fail), count(Status::CannotTell));
+    if json {
+        output::say_json(&serde_json::json!({ "ok": failed == 0, "tenants": reports }));
+        return failed == 0;
+    }
+    for Report { tenant, checks } in reports {
+        say(format_args!("{BOLD}{tenant}{BOLD:#}"));
+        for Check { check, finding } in checks {
+            let (style, word) = match finding.status {
+                Status::Pass => (GOOD, "pass"),
+                Status::Fail => (BAD, "FAIL"),
+                Status::CannotTell => (UNSURE, "cannot tell"),
+                Status::Warning => (UNSURE, "warning"),
+            };
+            let indent = |text: &str| printable(text).replace('\n', &format!("\n{:32}", ""));
+            say(format_args!(
+                "  {style}{word:11}{style:#}  {check:16} {}",
+                indent(&finding.message)
+            ));
+            if let Some(fix) = &finding.fix {
+                say(format_args!("{:32}{BOLD}Fix:{BOLD:#} {}", "", indent(fix)));
+            }
+        }
+    }
+    say(format_args!("\nChecks: {passed} passed; {failed} failed; {unknown} cannot tell."));
+    failed == 0
+}
+
+/// Maps `items` on many threads and keeps their order, with progress on a terminal.
+pub fn in_parallel<T: Sync, R: Send>(items: &[T], work: impl Fn(&T) -> R + Sync) -> Vec<R> {
+    let show = items.len() > 1 && std::io::stderr().is_terminal();
+    let (next, results) = (AtomicUsize::new(0), Mutex::new(Vec::new()));
+    let take = || {
+        let index = next.fetch_add(1, Relaxed);
+        items.get(index).map(|item| (index, item))
+    };
+    std::thread::scope(|scope| {
+        for _ in 0..THREADS.min(items.len()) {
+            scope.spawn(|| {
+                while let Some((index, item)) = take() {
+                    let result = work(item);
+                    let Ok(mut results) = results.lock() else { return };
+                    results.push((index, result));
+                    if show {
+                        eprint!("\r{} of {} done", results.len(), items.len());
+                    }
+                }
+            });
+        }
+    });
+    if show {
+        eprint!("\r{:24}\r", "");
+    }
+    let mut results = results.into_inner().unwrap_or_default();
+    results.sort_by_key(|(index, _)| *index);
+    results.into_iter().map(|(_, result)| result).collect()
+}

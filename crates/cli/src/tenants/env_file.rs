@@ -1,0 +1,192 @@
+//! `.env` files. Values are taken as typed. Spin's reader, dotenvy, expands `$` and drops inner
+//! quotes, which silently ruins an unquoted hash or JSON; so what we write is always safe for it.
+
+use super::{Home, Setting};
+use crate::{files, output::wrong_call};
+use anyhow::Result;
+use std::{ops::Range, path::Path};
+
+pub const NAME: &str = ".env";
+
+struct Entry {
+    name: String,
+    value: String,
+    /// From the name to the end of the value.
+    span: Range<usize>,
+}
+
+/// The file, if there is one, and then the process's environment: the last of a name counts.
+pub fn environment(path: &Path) -> Result<Vec<(String, Setting)>> {
+    let text = if path.is_file() { files::read_text(path)? } else { String::new() };
+    let from_file = parse(&text, path)?.into_iter().map(|entry| {
+        let place = format!("{}:{}", path.display(), files::line_of(&text, entry.span.start));
+        (entry.name, Setting { value: Ok(entry.value), place, home: Home::EnvFile })
+    });
+    let from_process = std::env::vars_os().filter_map(|(name, value)| {
+        let name = name.into_string().ok()?;
+        let value = value.into_string().map_err(|_| "it is not UTF-8".to_owned());
+        Some((name.clone(), Setting { value, place: name, home: Home::Elsewhere }))
+    });
+    Ok(from_file.chain(from_process).collect())
+}
+
+fn parse(text: &str, path: &Path) -> Result<Vec<Entry>> {
+    let mut entries: Vec<Entry> = Vec::new();
+    let mut rest = text.trim_start();
+    while !rest.is_empty() {
+        let start = text.len() - rest.len();
+        let wrong = |problem: &str| {
+            wrong_call(format!("{}:{}: {problem}", path.display(), files::line_of(text, start)))
+        };
+        if !rest.starts_with('#') {
+            let (name, after) = rest.split_once('=').unwrap_or_default();
+            let name = name.strip_prefix("export ").unwrap_or(name).trim_matches(is_blank);
+            if name.is_empty()
+                || !name.chars().all(|c| c.is_ascii_alphanumeric() || "_.-".contains(c))
+            {
+                return Err(wrong("write NAME=value, or begin the line with #"));
+            }
+            let value;
+            (value, rest) = read_value(after).map_err(wrong)?;
+            if entries
+                .iter()
+                .any(|other| other.name.eq_ignore_ascii_case(name) && other.value != value)
+            {
+                return Err(wrong(&format!(
+                    "{name} is already set to something else; remove one of the lines"
+                )));
+            }
+            entries.push(Entry {
+                name: name.to_owned(),
+                value,
+                span: start..text.len() - rest.len(),
+            });
+        }
+        let (tail, following) = rest.split_once('\n').unwrap_or((rest, ""));
+        if !tail.trim().is_empty() && !tail.trim_start().starts_with('#') {
+            return Err(wrong(
+                "text follows the closing quote; put the whole value in single quotes",
+            ));
+        }
+        rest = following.trim_start();
+    }
+    Ok(entries)
+}
+
+fn is_blank(c: char) -> bool {
+    c.is_whitespace() && c != '\n'
+}
+
+/// The value at the start of `text`, and what follows it.
+fn read_value(text: &str) -> Result<(String, &str), &'static str> {
+    const UNCLOSED: &str = "a quote is not closed";
+    let trimmed = text.trim_start_matches(is_blank);
+    let mut chars = trimmed.chars();
+    match chars.next() {
+        Some('\'') => chars
+            .as_str()
+            .split_once('\'')
+            .map(|(value, rest)| (value.to_owned(), rest))
+            .ok_or(UNCLOSED),
+        Some('"') => {
+            let mut value = String::new();
+            loop {
+                match chars.next().ok_or(UNCLOSED)? {
+                    '"' => return Ok((value, chars.as_str())),
+                    '\\' => match chars.next().ok_or(UNCLOSED)? {
+                        'n' => value.push('\n'),
+                        escaped @ ('\\' | '"' | '\'' | '$') => value.push(escaped),
+                        other => value.extend(['\\', other]),
+                    },
+                    other => value.push(other),
+                }
+            }
+        }
+        Some('‘' | '’' | '“' | '”') => Err("these quotes are curly; use straight ones"),
+        first => {
+            let line = text.lines().next().unwrap_or_default();
+            // In JSON, ` #` may be part of somebody's name.
+            let is_json = first == Some('[') && line.trim_end().ends_with(']');
+            let comment = [" #", "\t#"].into_iter().filter_map(|mark| line.find(mark)).min();
+            let (value, rest) = text.split_at(comment.filter(|_| !is_json).unwrap_or(line.len()));
+            Ok((value.trim().to_owned(), rest))
+        }
+    }
+}
+
+/// `NAME=value`, quoted so that Spin reads it as we do.
+pub fn assignment(name: &str, value: &str) -> String {
+    if value.chars().all(|c| c.is_ascii_alphanumeric() || "-_.,:/@".contains(c)) {
+        return format!("{name}={value}");
+    }
+    if !value.contains(['\'', '\\', '\n']) {
+        return format!("{name}='{value}'");
+    }
+    let escaped =
+        value.replace('\\', "\\\\").replace('"', "\\\"").replace('$', "\\$").replace('\n', "\\n");
+    format!("{name}=\"{escaped}\"")
+}
+
+/// `text` with one value changed or added, and all else as it was.
+pub fn update(
+    text: &str,
+    name: &str,
+    change: impl FnOnce(&str) -> Result<String>,
+) -> Result<String> {
+    let mut entries = parse(text, Path::new(NAME))?;
+    entries.retain(|entry| entry.name.eq_ignore_ascii_case(name));
+    let line = assignment(name, &change(entries.first().map_or("", |entry| entry.value.trim()))?);
+    if entries.is_empty() {
+        return Ok(files::appended(text, &(line + "\n")));
+    }
+    let mut text = text.to_owned();
+    for Entry { span, .. } in entries.into_iter().rev() {
+        let export = text.get(span.clone()).is_some_and(|old| old.starts_with("export "));
+        text.replace_range(span, &format!("{}{line}", if export { "export " } else { "" }));
+    }
+    Ok(text)
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    fn values(text: &str) -> Result<Vec<String>> {
+        Ok(parse(text, Path::new(NAME))?.into_iter().map(|entry| entry.value).collect())
+    }
+
+    #[test]
+    fn values_are_taken_as_typed() {
+        let text = "export A = $argon2id$v=19 # why\nB='x # y'\n\n# C=1\nD=\"a\\\"\\nb\"\nE=[{\"n\":\"No #1\"}]\nF=\nG=a#b";
+        assert_eq!(
+            values(text).unwrap(),
+            ["$argon2id$v=19", "x # y", "a\"\nb", "[{\"n\":\"No #1\"}]", "", "a#b"]
+        );
+    }
+
+    #[test]
+    fn a_mistake_is_reported_by_line_and_without_its_value() {
+        for text in [
+            "A=1\nhunter2\nB=2",
+            "A=1\nB='hunter2",
+            "A=1\nB=\"[{\"hunter2\"}]\"",
+            "A=1\nA=hunter2",
+            "A=1\nB=“hunter2”",
+        ] {
+            let message = values(text).unwrap_err().to_string();
+            assert!(message.starts_with(".env:2: ") && !message.contains("hunter2"), "{message}");
+        }
+    }
+
+    #[test]
+    fn whatever_is_written_is_read_back() {
+        let pieces = ["a", "'", "\"", "\\", "$x", "\n", " #", "é", "=", " ", "[", "]"];
+        let mut random = fastrand::Rng::with_seed(1);
+        for _ in 0..5000 {
+            let value: String =
+                (0..random.usize(..8)).filter_map(|_| random.choice(pieces)).collect();
+            let text = update("A=1 # one\nB=old\nC=3", "B", |_| Ok(value.clone())).unwrap();
+            assert_eq!(values(&text).unwrap(), ["1", &value, "3"], "{text}");
+        }
+    }
+}

@@ -1,0 +1,183 @@
+//! The tenants file: `[defaults]`, and a `[tenants.NAME]` table for each tenant.
+
+use super::{Home, LOGTO_KEYS, SECRET_KEYS, Setting, Tenant, env_file, nearest};
+use crate::{files, output::wrong_call};
+use anyhow::Result;
+use serde::Deserialize;
+use std::{collections::BTreeMap, path::Path};
+use toml::{Spanned, Value};
+
+pub const DEFAULT_FILE: &str = "tenants.toml";
+
+type Table = BTreeMap<Spanned<String>, Value>;
+
+#[derive(Deserialize)]
+#[serde(deny_unknown_fields)]
+struct File {
+    #[serde(default)]
+    defaults: Table,
+    #[serde(default)]
+    tenants: BTreeMap<Spanned<String>, Table>,
+}
+
+/// The name goes into paths, variable names and Kubernetes objects.
+pub fn check_name(name: &str) -> Result<(), &'static str> {
+    let plain = name.chars().all(|c| c.is_ascii_alphanumeric() || "-_".contains(c));
+    let ends_well = name.trim_matches(['-', '_']) == name;
+    let fits = plain && ends_well && (1..=50).contains(&name.len());
+    fits.then_some(())
+        .ok_or("a tenant's name is 1 to 50 letters and digits, with `-` or `_` between them")
+}
+
+pub fn parse(path: &Path, text: &str) -> Result<Vec<Tenant>> {
+    let reader = Reader {
+        path,
+        text,
+        keys: [&curfew_core::settings::names()[..], &LOGTO_KEYS].concat(),
+        environment: env_file::environment(&path.with_file_name(env_file::NAME))?
+            .into_iter()
+            .collect(),
+    };
+    let file: File = toml::from_str(text).map_err(|error| reader.syntax_error(&error))?;
+    let mut tables: Vec<_> = file.tenants.iter().collect();
+    tables.sort_by_key(|(name, _)| name.span().start);
+
+    let mut tenants: Vec<Tenant> = Vec::new();
+    for (name, table) in tables {
+        check_name(name.get_ref()).map_err(|problem| reader.wrong(name.span().start, problem))?;
+        // They would share variables, and on some systems folders.
+        if let Some(twin) =
+            tenants.iter().find(|other| shouted(&other.name) == shouted(name.get_ref()))
+        {
+            return Err(reader.wrong(
+                name.span().start,
+                &format!("this name is too like `{}`; choose another", twin.name),
+            ));
+        }
+        let mut settings = reader.settings(name.get_ref(), &file.defaults)?;
+        settings.extend(reader.settings(name.get_ref(), table)?);
+        tenants.push(Tenant {
+            name: name.get_ref().clone(),
+            file: Some(path.to_owned()),
+            settings,
+        });
+    }
+    Ok(tenants)
+}
+
+fn shouted(name: &str) -> String {
+    name.to_ascii_uppercase().replace('-', "_")
+}
+
+struct Reader<'a> {
+    path: &'a Path,
+    text: &'a str,
+    keys: Vec<&'static str>,
+    environment: BTreeMap<String, Setting>,
+}
+
+impl Reader<'_> {
+    fn place(&self, offset: usize) -> String {
+        format!("{}:{}", self.path.display(), files::line_of(self.text, offset))
+    }
+
+    fn wrong(&self, offset: usize, problem: &str) -> anyhow::Error {
+        wrong_call(format!("{}: {problem}", self.place(offset)))
+    }
+
+    /// The parser's own report quotes the line, which may be a secret put here by mistake.
+    fn syntax_error(&self, error: &toml::de::Error) -> anyhow::Error {
+        let offset = error.span().map_or(0, |span| span.start);
+        let line = self.text.lines().nth(files::line_of(self.text, offset) - 1).unwrap_or_default();
+        let message = error.message();
+        let problem = if message.starts_with("unknown field") || message.starts_with("invalid type")
+        {
+            "put settings under [defaults] or [tenants.NAME]".to_owned()
+        } else if line.contains(['“', '”', '‘', '’']) {
+            "these quotes are curly; use straight ones".to_owned()
+        } else if line.contains('\u{a0}') {
+            "this line has a no-break space; type an ordinary one".to_owned()
+        } else if line.contains('\\') {
+            format!("{message}. Write a path with / or in 'single quotes'")
+        } else if message.contains("duplicate") {
+            format!("{message}. Remove one of the two")
+        } else {
+            format!("{message}. A line is [tenants.NAME], or key = \"value\"")
+        };
+        self.wrong(offset, &problem)
+    }
+
+    fn settings(&self, tenant: &str, table: &Table) -> Result<BTreeMap<String, Setting>> {
+        let mut settings = BTreeMap::new();
+        for (typed, value) in table {
+            let wrong = |problem: String| self.wrong(typed.span().start, &problem);
+            let key = typed.get_ref().trim().to_ascii_lowercase().replace('-', "_");
+            if !self.keys.contains(&key.as_str()) {
+                let hint = nearest(&key, &self.keys)
+                    .map_or("See docs/settings.md.".to_owned(), |k| format!("Did you mean `{k}`?"));
+                return Err(wrong(format!("`{key}` is not a setting. {hint}")));
+            }
+            let (value, home) = self.value(tenant, &key, value).map_err(wrong)?;
+            if settings
+                .insert(key.clone(), Setting { value, home, place: self.place(typed.span().start) })
+                .is_some()
+            {
+                return Err(wrong(format!("`{key}` is set twice. Remove one of the two")));
+            }
+        }
+        Ok(settings)
+    }
+
+    fn value(
+        &self,
+        tenant: &str,
+        key: &str,
+        value: &Value,
+    ) -> Result<(Result<String, String>, Home), String> {
+        let is_secret = SECRET_KEYS.contains(&key);
+        let plain = match value {
+            Value::Table(table) if table.len() == 1 => {
+                if let Some(name) = table.get("env").and_then(Value::as_str) {
+                    let name = name.trim().replace("{tenant}", &shouted(tenant));
+                    let found = self.environment.get(&name).map(|setting| setting.value.clone());
+                    let found = found
+                        .filter(|value| !value.as_ref().is_ok_and(|text| text.trim().is_empty()));
+                    let unset = || {
+                        Err(format!(
+                            "{name} is not set. Export it, or put it in .env beside the tenants file"
+                        ))
+                    };
+                    return Ok((found.unwrap_or_else(unset), Home::Elsewhere));
+                }
+                if let Some(name) = table.get("file").and_then(Value::as_str) {
+                    let name = name.trim().replace("{tenant}", tenant).replace('\\', "/");
+                    let path = self.path.with_file_name("").join(name);
+                    return Ok((
+                        files::read_text(&path).map_err(|error| error.to_string()),
+                        Home::File(path),
+                    ));
+                }
+                None
+            }
+            // An empty string turns a default off.
+            Value::String(text) if text.is_empty() || !is_secret => Some(text.clone()),
+            _ if is_secret => None,
+            Value::Integer(number) => Some(number.to_string()),
+            // An empty list of addresses would read as unset, and so as "everyone".
+            Value::Array(items) if !items.is_empty() => items
+                .iter()
+                .map(Value::as_str)
+                .collect::<Option<Vec<_>>>()
+                .map(|items| items.join(",")),
+            _ => None,
+        };
+        let forms = "{ env = \"NAME\" } or { file = \"path\" }";
+        plain.map(|text| (Ok(text), Home::Elsewhere)).ok_or_else(|| {
+            if is_secret {
+                format!("`{key}` is a secret and does not belong in this file. Write {key} = {forms}")
+            } else {
+                format!("`{key}` must be \"text\", a whole number, a list of text that is not empty, {forms}")
+            }
+        })
+    }
+}
