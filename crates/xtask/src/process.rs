@@ -8,7 +8,17 @@ pub fn step(message: &str) {
 }
 
 pub fn cargo() -> Command {
-    Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()))
+    let mut cargo = Command::new(std::env::var_os("CARGO").unwrap_or_else(|| "cargo".into()));
+    // These describe xtask. Build scripts watch them, and would rerun after each plain `cargo build`.
+    for (name, _) in std::env::vars_os() {
+        if ["CARGO_PKG_", "CARGO_MANIFEST_"]
+            .iter()
+            .any(|ours| name.to_string_lossy().starts_with(ours))
+        {
+            cargo.env_remove(name);
+        }
+    }
+    cargo
 }
 
 pub trait Run {

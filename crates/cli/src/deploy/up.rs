@@ -132,9 +132,8 @@ fn run_spin(
     std::fs::create_dir_all(state_dir)
         .with_context(|| format!("cannot create {}", state_dir.display()))?;
     let mut command = Command::new(&spin.program);
-    // Away from .env, which we have read already and Spin would read differently. Its log files
-    // would grow without limit; the same lines go to standard output.
-    command.current_dir(state_dir).args(["up", "--log-dir", "", "--listen", &listen.to_string()]);
+    // Away from .env, which we have read already and Spin would read differently.
+    command.current_dir(state_dir).args(["up", "--listen", &listen.to_string()]);
     command.args(["--max-instance-reuse-count", INSTANCE_REUSE]);
     command.arg("--from").arg(manifest).arg("--state-dir").arg(state_dir);
     if let Some(path) = &store.runtime_config_file {

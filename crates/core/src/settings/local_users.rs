@@ -24,6 +24,8 @@ struct Entry {
 pub struct LocalUser {
     pub subject: Subject,
     pub password_hash: Secret,
+    pub(crate) hash_kib: u32,
+    pub(crate) hash_passes: u32,
     pub profile: Profile,
 }
 
@@ -94,7 +96,7 @@ impl Entry {
         let subject = Subject::local(&self.username);
         let subject = subject.ok_or("a username that is empty, over 255 bytes or holds a colon")?;
         let hash = self.password_hash.trim();
-        check_hash(hash)?;
+        let params = check_hash(hash)?;
         let text =
             |value: Option<String>| value.map(|v| v.trim().to_owned()).filter(|v| !v.is_empty());
         let roles = self.roles.into_iter().flatten().filter_map(|role| text(Some(role)));
@@ -107,11 +109,12 @@ impl Entry {
         if !profile.fits() {
             return Err("a name, email or roles past their limits");
         }
-        Ok(LocalUser { subject, password_hash: Secret::new(hash), profile })
+        let (hash_kib, hash_passes) = (params.m_cost(), params.t_cost());
+        Ok(LocalUser { subject, password_hash: Secret::new(hash), hash_kib, hash_passes, profile })
     }
 }
 
-fn check_hash(text: &str) -> Result<(), &'static str> {
+fn check_hash(text: &str) -> Result<Params, &'static str> {
     const NOT_ARGON2ID: &str = "a password_hash that is not an Argon2id PHC string (in .env, put \
                                 the value in single quotes, or each $ is expanded)";
     let hash = PasswordHash::new(text).map_err(|_| NOT_ARGON2ID)?;
@@ -123,5 +126,5 @@ fn check_hash(text: &str) -> Result<(), &'static str> {
     if params.m_cost() > MAX_HASH_KIB || params.t_cost() > MAX_HASH_PASSES {
         return Err("a password_hash that needs more than 128 MiB or 16 passes");
     }
-    Ok(())
+    Ok(params)
 }

@@ -71,12 +71,12 @@ pub struct OutboundOrigins;
 
 impl OutboundOrigins {
     pub const VARIABLES: [&str; 4] =
-        ["oidc_origin", "oidc_origin_2", "oidc_origin_3", "oidc_origin_4"];
+        ["oidc_origin", "oidc_origin2", "oidc_origin3", "oidc_origin4"];
 }
 
 impl Group for OutboundOrigins {
     const NAMES: &'static [&'static str] =
-        &["oidc_issuer", "oidc_origin", "oidc_origin_2", "oidc_origin_3", "oidc_origin_4"];
+        &["oidc_issuer", "oidc_origin", "oidc_origin2", "oidc_origin3", "oidc_origin4"];
 
     fn parse(variables: &Variables) -> Result<Self> {
         let mut origins = Vec::new();

@@ -28,7 +28,7 @@ impl Outbound for Spin {
             Some(Err(ErrorCode::HttpRequestDenied)) => {
                 return Err(Code::Misconfigured.because(format!(
                     "The runtime does not allow calls to {origin}. Set `oidc_origin`, or one of \
-                     `oidc_origin_2` to `oidc_origin_4`, to it."
+                     `oidc_origin2` to `oidc_origin4`, to it."
                 )));
             }
             None => "did not answer in time",

@@ -47,25 +47,47 @@ impl<P: Clock + Store> Limiter<'_, P> {
 
     /// Counts one use, and fails if it is one too many.
     pub async fn count(&self) -> Result<()> {
-        let mut window = self.window().await?;
-        if !self.is_open(&window) {
-            let spent = self.counter(&window);
-            window =
-                Window { number: window.number + 1, opened_at: self.platform.now(), full: false };
-            store::write(self.platform, &self.key, &window).await?;
-            self.platform.delete(&spent).await?;
-        }
+        let mut window = self.open_window().await?;
         let uses = self.platform.increment(&self.counter(&window), 1).await?;
         if uses >= self.limit.allowed {
             window.full = true;
             store::write(self.platform, &self.key, &window).await?;
         }
-        if uses > self.limit.allowed { Err(self.refusal(&window)) } else { Ok(()) }
+        if uses > self.limit.allowed { Err(self.refusal(self.time_left(&window))) } else { Ok(()) }
+    }
+
+    /// Runs `work` unless too much is under way already. Here the window only serves to forget what
+    /// a node that died was holding.
+    pub async fn while_holding<T>(&self, amount: i64, work: impl FnOnce() -> T) -> Result<T> {
+        let counter = self.counter(&self.open_window().await?);
+        let held = self.platform.increment(&counter, amount).await?;
+        let outcome = (held <= self.limit.allowed).then(work);
+        // If the window has turned, the counter is gone, and must not begin again below zero.
+        if self.counter(&self.window().await?) == counter {
+            self.platform.increment(&counter, -amount).await?;
+        }
+        outcome.ok_or_else(|| self.refusal(SECOND))
+    }
+
+    async fn open_window(&self) -> Result<Window> {
+        let last = self.window().await?;
+        if self.is_open(&last) {
+            return Ok(last);
+        }
+        let window =
+            Window { number: last.number + 1, opened_at: self.platform.now(), full: false };
+        store::write(self.platform, &self.key, &window).await?;
+        self.platform.delete(&self.counter(&last)).await?;
+        Ok(window)
     }
 
     async fn window(&self) -> Result<Window> {
         let window: Window = store::read(self.platform, &self.key).await?.unwrap_or_default();
-        if window.full && self.is_open(&window) { Err(self.refusal(&window)) } else { Ok(window) }
+        if window.full && self.is_open(&window) {
+            Err(self.refusal(self.time_left(&window)))
+        } else {
+            Ok(window)
+        }
     }
 
     /// A window from far in the future, written by a node with a wrong clock, is not open.
@@ -77,8 +99,11 @@ impl<P: Clock + Store> Limiter<'_, P> {
         format!("{}|{}", self.key, window.number % 2)
     }
 
-    fn refusal(&self, window: &Window) -> Error {
-        let wait = (window.opened_at + self.limit.per).saturating_sub(self.platform.now());
+    fn time_left(&self, window: &Window) -> Millis {
+        (window.opened_at + self.limit.per).saturating_sub(self.platform.now())
+    }
+
+    fn refusal(&self, wait: Millis) -> Error {
         let seconds = wait.div_ceil(SECOND).max(1);
         Code::TooManyAttempts
             .because(format!("Too many {}. Try again in {seconds} s.", self.limit.what))

@@ -4,7 +4,7 @@ mod keys;
 mod limit;
 
 pub use keys::Keys;
-pub(crate) use limit::Limit;
+pub(crate) use limit::{Limit, Limiter};
 
 use crate::{Code, Result, platform::Store};
 use serde::{Deserialize, Serialize, de::DeserializeOwned};

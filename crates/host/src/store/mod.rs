@@ -12,6 +12,9 @@ use std::path::{Path, PathBuf};
 struct RuntimeConfig {
     #[serde(default)]
     key_value_store: Stores,
+    /// This host writes no log files.
+    #[serde(rename = "log_dir")]
+    _log_dir: Option<String>,
 }
 
 #[derive(Default, Deserialize)]

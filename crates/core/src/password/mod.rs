@@ -1,0 +1,80 @@
+//! Signing in with a password.
+
+mod throttle;
+
+use crate::{
+    Code, Result,
+    audit::{Action, Event, Trail},
+    http::Caller,
+    platform::{Clock, Millis, SECOND, Store},
+    session::{Authenticated, Gate, Login},
+    settings::LocalUser,
+    store::{Keys, Limit},
+    subject::Subject,
+};
+use argon2::{Argon2, PasswordHasher, PasswordVerifier};
+use throttle::Throttle;
+
+pub const MAX_PASSWORD_BYTES: usize = 1024;
+
+/// In KiB. An instance keeps the memory of a check until it ends, so a burst is turned away unhashed.
+const HASHING: Limit =
+    Limit { name: "hash", allowed: 48 * 19 * 1024, per: 10 * SECOND, what: "sign-ins at once" };
+/// About how many KiB Argon2 passes over in a millisecond.
+const HASH_SPEED: Millis = 600;
+
+pub async fn check<P: Clock + Store>(
+    gate: &Gate<'_, P>,
+    username: &str,
+    password: &str,
+    caller: &Caller,
+) -> Result<Authenticated> {
+    if password.len() > MAX_PASSWORD_BYTES {
+        return Err(Code::InvalidRequest.because("A password has at most 1,024 bytes."));
+    }
+    let wrong = || Code::InvalidCredentials.because("The username or password is wrong.");
+    let subject = Subject::local(username);
+    let name = subject.as_ref().map_or("", Subject::as_str);
+    let user = subject.as_ref().and_then(|subject| gate.users.get(subject));
+    // An unknown name is checked against some real user's hash, so that it takes as long.
+    let stand_in =
+        gate.users.iter().nth(gate.keyring.bucket(name, gate.users.iter().len() as u32) as usize);
+    let checked = user.or(stand_in).ok_or_else(wrong)?;
+
+    let throttle = Throttle::new(gate, name, user.is_some(), caller);
+    if let Err(refusal) = throttle.check().await {
+        gate.platform
+            .sleep((u64::from(checked.hash_kib * checked.hash_passes) / HASH_SPEED).min(SECOND))
+            .await;
+        return Err(refusal);
+    }
+    let keys = Keys::new(&gate.site.url);
+    let hashing = HASHING.on(gate.platform, keys, 0);
+    let matches =
+        hashing.while_holding(checked.hash_kib.into(), || verify(checked, password)).await?;
+
+    // Guesses sent together all pass the first check. Asking again keeps the answers from them.
+    let Some(user) = user.filter(|_| matches) else {
+        // An unknown name may be a password typed into the wrong field, so it is not recorded.
+        let event = Event::new(Action::LoginFailed, user.map(|user| &user.subject), caller);
+        Trail::new(gate.platform, keys).record(event.detail(&wrong().code.name())).await;
+        return throttle.count_failure().await.and(Err(wrong()));
+    };
+    throttle.check().await?;
+    Ok(Authenticated {
+        subject: user.subject.clone(),
+        profile: user.profile.clone(),
+        login: Login::Local { credential: user.credential() },
+        hint: None,
+    })
+}
+
+fn verify(user: &LocalUser, password: &str) -> bool {
+    Argon2::default().verify_password(password.as_bytes(), user.password_hash.expose()).is_ok()
+}
+
+/// An Argon2id PHC string with OWASP's minimum: 19 MiB, two passes.
+pub fn hash(password: &str, salt: [u8; 16]) -> Result<String> {
+    let hash = Argon2::default().hash_password_with_salt(password.as_bytes(), &salt);
+    Ok(hash.map_err(|_| Code::Internal.because("The password could not be hashed."))?.to_string())
+}

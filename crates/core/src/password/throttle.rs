@@ -1,0 +1,68 @@
+//! Throttling those who guess, so that they can neither fill the store nor lock others out.
+//!
+//! A real user has counters of their own, so guesses at other names never stop them. Unknown names
+//! share a fixed set of counters, which are there so that being throttled does not show who exists.
+
+use crate::{
+    Result,
+    http::Caller,
+    platform::{Clock, MINUTE, Store},
+    session::Gate,
+    store::{Keys, Limit, Limiter},
+};
+
+const WHAT: &str = "failed sign-ins";
+/// The tight limit counts by address too, so that a guesser does not lock out the owner.
+const ONE_ADDRESS: Limit = Limit { name: "guess", allowed: 10, per: MINUTE, what: WHAT };
+const ANY_ADDRESS: Limit = Limit { name: "user", allowed: 50, per: MINUTE, what: WHAT };
+const UNKNOWN_NAMES: Limit = Limit { name: "unknown", ..ONE_ADDRESS };
+const BUCKETS: u32 = 64;
+
+pub(super) struct Throttle<'a, P> {
+    own: [Limiter<'a, P>; 2],
+    /// A name is throttled only if both are full, so two names rarely collide.
+    shared: [Limiter<'a, P>; 2],
+    is_known: bool,
+}
+
+impl<'a, P: Clock + Store> Throttle<'a, P> {
+    pub fn new(gate: &Gate<'a, P>, name: &str, is_known: bool, caller: &Caller) -> Self {
+        let network = caller.network();
+        let limiter = |limit: &'a Limit, value: String, buckets| {
+            limit.on(gate.platform, Keys::new(&gate.site.url), gate.keyring.bucket(&value, buckets))
+        };
+        let neighbourhood = gate.keyring.bucket(&network.to_string(), BUCKETS);
+        Self {
+            own: [
+                limiter(&ONE_ADDRESS, format!("{neighbourhood} {name}"), u32::MAX),
+                limiter(&ANY_ADDRESS, name.to_owned(), u32::MAX),
+            ],
+            shared: [1, 2]
+                .map(|n| limiter(&UNKNOWN_NAMES, format!("{n} {network} {name}"), BUCKETS)),
+            is_known,
+        }
+    }
+
+    /// Whether a password may be tried for this name.
+    pub async fn check(&self) -> Result<()> {
+        if self.is_known {
+            self.own[0].check().await.and(self.own[1].check().await)
+        } else {
+            self.check_shared().await
+        }
+    }
+
+    /// Fails if the guess was one too many.
+    pub async fn count_failure(&self) -> Result<()> {
+        let looks_throttled = self.check_shared().await;
+        if self.is_known {
+            self.own[0].count().await.and(self.own[1].count().await).and(looks_throttled)
+        } else {
+            self.shared[0].count().await.or(self.shared[1].count().await)
+        }
+    }
+
+    async fn check_shared(&self) -> Result<()> {
+        self.shared[0].check().await.or(self.shared[1].check().await)
+    }
+}

@@ -1,0 +1,72 @@
+// Chromium, and the steps that people take in it.
+
+import assert from 'node:assert/strict';
+import { existsSync } from 'node:fs';
+import { delimiter, join } from 'node:path';
+import { after } from 'node:test';
+import { chromium } from 'playwright-core';
+import { PASSWORD } from './curfew.js';
+
+const executablePath = process.env.CHROMIUM_BIN ?? process.env.PATH.split(delimiter).map((dir) => join(dir, 'chromium')).find(existsSync);
+const browser = await chromium.launch({
+  executablePath,
+  args: ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1'],
+  // People have this cache on, so the tests do too.
+  ignoreDefaultArgs: ['--disable-back-forward-cache'],
+});
+after(() => browser.close());
+
+export const SPLASH = 'You have been signed out successfully.';
+
+/** A fresh browser profile. The test fails on a script error or a breach of the page's policy. */
+export async function openPage(t, url, options = {}) {
+  const context = await browser.newContext(options);
+  context.setDefaultTimeout(60_000);
+  const faults = [];
+  context.on('weberror', (error) => faults.push(error.error().message));
+  context.on('console', (message) => /Content.Security.Policy/.test(message.text()) && faults.push(message.text()));
+  t.after(async () => {
+    await context.close();
+    assert.deepEqual(faults, []);
+  });
+  return openTab(context, url);
+}
+
+export async function openTab(context, url) {
+  const page = await context.newPage();
+  await page.goto(url, { waitUntil: 'commit' });
+  return page;
+}
+
+export const press = (page, name) => page.getByRole('button', { name, exact: true }).click();
+export const see = (page, text) => page.getByText(text).first().waitFor();
+
+export async function signInLocally(page, username = 'alice', password = PASSWORD) {
+  await page.getByLabel('Username').fill(username);
+  await page.getByLabel('Password').fill(password);
+  await press(page, 'Sign in');
+}
+
+export async function signInAtProvider(page, account) {
+  await page.getByLabel('Account', { exact: true }).fill(account);
+  await page.getByLabel('Password').fill('pw');
+  await press(page, 'Continue');
+}
+
+export async function signInWithSso(page, account = 'alice') {
+  await press(page, 'Sign in with Single Sign-On');
+  await signInAtProvider(page, account);
+}
+
+export async function signOut(page, item = 'Sign out') {
+  await press(page, 'User menu');
+  await press(page, item);
+}
+
+/** What a thief would take: the stored token or, in cookie mode, the cookie. */
+export async function copyToken(page) {
+  const cookie = (await page.context().cookies()).find(({ name }) => name === 'cameleer-access');
+  const accessToken = cookie?.value ?? (await page.evaluate(() => localStorage.getItem('cameleer-access-token')));
+  assert.ok(accessToken);
+  return { accessToken };
+}
