@@ -21,7 +21,7 @@ export const SPLASH = 'You have been signed out successfully.';
 /** A fresh browser profile. The test fails on a script error or a breach of the page's policy. */
 export async function openPage(t, url, options = {}) {
   const context = await browser.newContext(options);
-  context.setDefaultTimeout(60_000);
+  context.setDefaultTimeout(30_000);
   const faults = [];
   context.on('weberror', (error) => faults.push(error.error().message));
   context.on('console', (message) => /Content.Security.Policy/.test(message.text()) && faults.push(message.text()));
@@ -39,7 +39,7 @@ export async function openTab(context, url) {
 }
 
 export const press = (page, name) => page.getByRole('button', { name, exact: true }).click();
-export const see = (page, text) => page.getByText(text).first().waitFor();
+export const see = (page, text) => page.getByText(text).filter({ visible: true }).first().waitFor();
 
 export async function signInLocally(page, username = 'alice', password = PASSWORD) {
   await page.getByLabel('Username').fill(username);

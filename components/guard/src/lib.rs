@@ -7,8 +7,8 @@ use curfew_core::{
     spin::{self, Incoming, into_wasi, settings},
 };
 use spin_sdk::{
-    http::{FromRequest, HeaderValue, IntoResponse},
-    wasip3::{self, http::types},
+    http::IntoResponse,
+    wasip3::{self, http::types, wit_future},
 };
 
 struct Guard;
@@ -40,23 +40,26 @@ async fn admit(request: &Request) -> Result<LiveSession, Response> {
     Ok(session)
 }
 
-/// Neither body is read here: both stream through.
-async fn forward(
-    raw: types::Request,
-    session: &LiveSession,
-) -> Result<types::Response, types::ErrorCode> {
-    let mut request = spin_sdk::http::Request::from_request(raw)?;
-    let headers = request.headers_mut();
-    let forged: Vec<_> =
-        headers.keys().filter(|name| is_identity_header(name.as_str())).cloned().collect();
-    for name in forged {
-        headers.remove(name);
+/// The body's stream is handed on unread. The headers are cloned and not rebuilt, because a component
+/// may keep `Transfer-Encoding` and its kind, but may not set them.
+async fn forward(received: types::Request, session: &LiveSession) -> Result<types::Response, types::ErrorCode> {
+    let failed = || types::ErrorCode::HttpProtocolError;
+    let headers = received.get_headers().clone();
+    for (name, _) in headers.copy_all().iter().filter(|(name, _)| is_identity_header(name)) {
+        headers.delete(name).map_err(|_| failed())?;
     }
     for (name, value) in identity_headers(session) {
-        headers.insert(
-            name,
-            HeaderValue::try_from(value).map_err(|_| types::ErrorCode::HttpProtocolError)?,
-        );
+        headers.append(name, value.as_bytes()).map_err(|_| failed())?;
     }
+    let (method, target) = (received.get_method(), received.get_path_with_query());
+    let (scheme, authority) = (received.get_scheme(), received.get_authority());
+    let (body, trailers) = types::Request::consume_body(received, wit_future::new(|| Ok(())).1);
+    let (request, _sent) = types::Request::new(headers, Some(body), trailers, None);
+    request
+        .set_method(&method)
+        .and(request.set_scheme(scheme.as_ref()))
+        .and(request.set_authority(authority.as_deref()))
+        .and(request.set_path_with_query(target.as_deref()))
+        .map_err(|()| failed())?;
     spin_sdk::http::next(request).await?.into_response()
 }

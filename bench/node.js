@@ -1,0 +1,56 @@
+// @ts-check
+// A Curfew node to measure, with the empty component beside it on the same runtime.
+
+import { readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { startCurfew, variables } from '../tests/support/curfew.js';
+import { cleanEnv, root, startServer, tempDir } from '../tests/support/process.js';
+
+/** @typedef {any} App The tests' handle on a running node. */
+
+const EMPTY = '\n[[trigger.http]]\nroute = "/empty"\ncomponent = "empty"\n[component.empty]\nsource = "target/components/empty.wasm"\n';
+const from = tempDir();
+symlinkSync(join(root, 'target'), join(from, 'target'));
+writeFileSync(join(from, 'spin.toml'), readFileSync(join(root, 'spin.toml'), 'utf8') + EMPTY);
+
+/**
+ * Started twice, so that it runs from compiled code in the cache, and its memory is not a compiler's.
+ * @param {object | null} redis @param {object} [settings] @param {object} [provider]
+ * @returns {Promise<App>}
+ */
+export async function startNode(redis, settings = {}, provider = undefined) {
+  const app = await startCurfew(null, { access_token_ttl: '1d', ...settings }, /** @type {any} */ ({ from, redis, provider, quiet: true }));
+  await app.restart();
+  return app;
+}
+
+/** The same, under `spin up` with none of the flags that `curfew up` adds. @param {App} app */
+export async function restartOnPlainSpin(app) {
+  await app.stop();
+  const args = ['up', '--from', from, '--listen', `127.0.0.1:${app.port}`, '--runtime-config-file', app.redis.config];
+  const options = /** @type {any} */ ({ env: { ...cleanEnv, ...variables(app.settings) }, quiet: true });
+  app.server = await startServer(process.env.SPIN_BIN, args, app.port, options);
+  return app;
+}
+
+/** @param {App} app @param {{accessToken: string}[]} sessions @returns {import('./load.js').Target} */
+export function target(app, sessions, path = '/api/v1/auth/verify') {
+  return { url: `http://127.0.0.1:${app.port}${path}`, header: 'Authorization', values: sessions.map(({ accessToken }) => `Bearer ${accessToken}`) };
+}
+
+/** The resident megabytes of the node's processes: now, or at their peak. @param {App} app */
+export function megabytes(app, field = 'VmRSS') {
+  const tasks = `/proc/${app.server.pid}/task`;
+  const children = readdirSync(tasks).flatMap((task) => read(`${tasks}/${task}/children`).split(' ').filter(Boolean));
+  const sizes = [app.server.pid, ...children].map((pid) => Number(read(`/proc/${pid}/status`).match(`${field}:\\s*(\\d+)`)?.[1]));
+  return (sizes.reduce((sum, size) => sum + size) * 1024) / 1e6;
+}
+
+/** A thread may end between being listed and being read. @param {string} path */
+function read(path) {
+  try {
+    return readFileSync(path, 'utf8');
+  } catch {
+    return '';
+  }
+}

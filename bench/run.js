@@ -1,0 +1,153 @@
+// @ts-check
+// `cargo xtask bench`. Every part stays on loopback and stops by itself.
+
+import { statSync, writeFileSync } from 'node:fs';
+import { cpus } from 'node:os';
+import { join } from 'node:path';
+import { parseArgs } from 'node:util';
+import { startProvider } from '../tests/provider/provider.js';
+import { fleet } from '../tests/support/cli.js';
+import { PASSWORD, USERS, hash, ok } from '../tests/support/curfew.js';
+import { root, run, times } from '../tests/support/process.js';
+import { startRedis } from '../tests/support/redis.js';
+import { chart } from './chart.js';
+import { alternate, timed, whole, wrk } from './load.js';
+import { megabytes, restartOnPlainSpin, startNode, target } from './node.js';
+import { startApache, startHaproxy } from './peers.js';
+import { population } from './population.js';
+
+const { values: flags, positionals } = parseArgs({
+  allowPositionals: true,
+  options: {
+    rounds: { type: 'string', default: '5' },
+    seconds: { type: 'string', default: '3' },
+    soak: { type: 'string', default: '300' },
+    chart: { type: 'string' },
+    help: { type: 'boolean' },
+  },
+});
+const [rounds, seconds, soak] = [flags.rounds, flags.seconds, flags.soak].map(Number);
+const spin = process.env.SPIN_BIN;
+const runtimeName = spin ? (await run(spin, ['--version'])).stdout.trim() : 'the embedded host';
+
+async function verify() {
+  const [redis, provider] = [await startRedis(), await startProvider()];
+  const [onRedis, onSqlite] = [await startNode(redis, {}, provider), await startNode(null, {}, provider)];
+  const session = [await onRedis.sso()];
+  /** @type {Record<string, import('./load.js').Target>} */
+  const targets = {
+    'empty component': target(onRedis, session, '/empty'),
+    'verify, Redis': target(onRedis, session),
+    'verify, SQLite': target(onSqlite, [await onSqlite.sso()]),
+    'mod_auth_openidc, Redis': await startApache(redis.port),
+    'mod_auth_openidc, shared memory': await startApache(),
+    'HAProxy jwt_verify': await startHaproxy(onRedis.settings.token_secrets, target(onRedis, session)),
+  };
+  if (spin) {
+    const plain = await restartOnPlainSpin(await startNode(redis, { ...onRedis.settings, oidc_origin: provider.origin }));
+    targets['empty component, plain spin up'] = target(plain, session, '/empty');
+    targets['verify, Redis, plain spin up'] = target(plain, session);
+  }
+  const { rates, compare } = await alternate(Object.fromEntries(Object.entries(targets).map(([name, each]) => [name, () => wrk(each, seconds)])), rounds);
+  compare('verify, Redis', 'mod_auth_openidc, Redis');
+  compare('verify, Redis', 'empty component');
+  compare('verify, SQLite', 'mod_auth_openidc, shared memory');
+  compare('verify, Redis', 'HAProxy jwt_verify');
+  if (spin) compare('verify, Redis, plain spin up', 'empty component, plain spin up');
+  if (flags.chart) writeFileSync(flags.chart, chart(`Requests a second, on ${runtimeName}`, rates));
+}
+
+async function scale() {
+  const provider = await startProvider();
+  /** @type {Record<string, () => Promise<import('./load.js').Sample>>} */
+  const contenders = {};
+  for (const size of [1000, 1_000_000]) {
+    const app = await startNode(await startRedis(), {}, provider);
+    const users = await population(app);
+    await users.store(size);
+    const used = Number((await app.redis.command('INFO', 'memory')).match(/used_memory:(\d+)/)[1]);
+    console.log(`Redis uses ${whole(used / 1e6)} MB for ${whole(size)} sessions`);
+    const sessions = Array.from({ length: 1000 }, (_, n) => users.tokens((n * size) / 1000));
+    contenders[`verify, ${whole(size)} sessions`] = () => wrk(target(app, sessions), seconds);
+    contenders[`sign-out, ${whole(size)} sessions`] = async () => {
+      const sample = await timed(500, 8, (n) => app.logout(sessions[n]));
+      if ((await app.live(sessions[0], sessions[499])).includes(true)) throw new Error('a sign-out did nothing');
+      const cutOffs = sessions.slice(0, 500).map((_, n) => `${app.url}|${users.subject((n * size) / 1000)}|token_revoked_before`);
+      await app.redis.command('DEL', ...cutOffs);
+      await users.store(500, size / 1000);
+      return sample;
+    };
+  }
+  const { compare } = await alternate(contenders, rounds);
+  for (const what of ['verify', 'sign-out']) compare(`${what}, 1,000,000 sessions`, `${what}, 1,000 sessions`);
+}
+
+async function withRealHashes() {
+  const password_hash = await hash(PASSWORD, 19456, 2);
+  return { local_users: [...USERS, ...Array.from({ length: 8 }, (_, n) => ({ username: `user${n}`, password_hash }))] };
+}
+
+async function sessions() {
+  const app = await startNode(await startRedis(), await withRealHashes(), await startProvider());
+  await alternate(
+    {
+      'sign-in, password': () => timed(64, 8, (n) => app.tryLogin(`user${n % 8}`)),
+      'sign-in, callback (ES384)': async () => {
+        const attempts = await times(64, 8, () => app.beginSso('alice'));
+        return timed(64, 8, (n) => app.finishSso(attempts[n]));
+      },
+      refresh: async () => {
+        const idle = await times(8, 1, () => app.login('bob'));
+        return timed(2000, 8, async () => {
+          const answer = await app.refresh(idle.pop());
+          idle.push(ok(answer));
+          return answer;
+        });
+      },
+    },
+    rounds,
+  );
+}
+
+async function memory() {
+  const app = await startNode(await startRedis(), await withRealHashes());
+  const load = target(app, [await app.login('bob')]);
+  /** @type {string[]} */
+  const sizes = [];
+  const sampler = setInterval(() => sizes.push(whole(megabytes(app))), soak * 100 - 50);
+  await wrk(load, soak).finally(() => clearInterval(sampler));
+  console.log(`Resident MB through ${soak} s of verify load: ${sizes.join(', ')}`);
+
+  const answers = await times(1000, 1000, (/** @type {number} */ n) => app.tryLogin(`user${n % 8}`));
+  const count = (/** @type {number} */ status) => answers.filter((answer) => answer.status === status).length;
+  console.log(`1,000 password sign-ins at once: ${count(200)} served, ${count(429)} told to retry, ${count(503)} failed; peak ${whole(megabytes(app, 'VmHWM'))} MB`);
+}
+
+async function size() {
+  console.log(`verify-token.wasm: ${whole(statSync(join(root, 'target/components/verify-token.wasm')).size)} bytes`);
+  const app = await startNode(null);
+  const files = ['/login', ...['style.css', 'icon.svg', 'main.js', 'app.js', 'dom.js', 'client.js', 'login.js'].map((name) => `/curfew/${name}`)];
+  const answers = await Promise.all(files.map((path) => app.request(path, { headers: { 'accept-encoding': 'br, gzip' } })));
+  console.log(`The login page, all ${files.length} files, compressed: ${whole(answers.reduce((sum, { bytes }) => sum + bytes.length, 0))} bytes`);
+}
+
+async function doctor() {
+  const tenants = fleet(await startProvider(), 200);
+  const began = performance.now();
+  const { code, output } = await tenants.curfew('doctor --skip-deployment');
+  if (code !== 0) throw new Error(output);
+  console.log(`curfew doctor, 200 tenants on a local provider: ${((performance.now() - began) / 1000).toFixed(1)} s`);
+}
+
+/** @type {Record<string, () => Promise<void>>} */
+const PARTS = { size, doctor, verify, sessions, scale, memory };
+const chosen = positionals.length ? positionals : Object.keys(PARTS);
+if (flags.help || chosen.some((name) => !PARTS[name]) || ![rounds, seconds, soak].every((value) => value > 0)) {
+  console.log(`cargo xtask bench [${Object.keys(PARTS).join('|')}]... [--rounds 5] [--seconds 3] [--soak 300] [--chart FILE]`);
+  process.exit(flags.help ? 0 : 2);
+}
+console.log(`On ${runtimeName}; ${cpus().length} × ${cpus()[0].model}, shared with the load`);
+for (const name of chosen) {
+  console.log(`\n## ${name}`);
+  await PARTS[name]();
+}

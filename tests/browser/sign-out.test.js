@@ -1,0 +1,158 @@
+import assert from 'node:assert/strict';
+import { describe, test } from 'node:test';
+import { startProvider } from '../provider/provider.js';
+import { SPLASH, copyToken, openPage, openTab, press, see, signInLocally, signInWithSso, signOut } from '../support/browser.js';
+import { refused, startCurfew } from '../support/curfew.js';
+import { proxyTo } from '../support/http.js';
+import { freePort, serve } from '../support/process.js';
+
+const UNCONFIRMED = 'We could not confirm your sign-out.';
+
+for (const session_mode of ['bearer', 'cookie']) {
+  // No back channel, so that only our own sign-out can end a session.
+  const provider = await startProvider({ client: { backchannel_logout_uri: undefined, backchannel_logout_session_required: false } });
+  const app = await startCurfew(null, { session_mode }, { provider });
+
+  async function signedIn(t, signIn = signInWithSso, url = app.url) {
+    const page = await openPage(t, url);
+    await signIn(page);
+    await see(page, 'Signed in as Alice Liddell');
+    return page;
+  }
+
+  /** Asks the provider, without any forced prompt, whether this browser has a session there. */
+  async function providerKnows(page) {
+    const url = (await app.auth('oidc/login')).headers.location.replace('prompt=login&max_age=0', 'prompt=none');
+    const { location } = (await page.context().request.get(url, { maxRedirects: 0 })).headers();
+    return new URL(location).searchParams.get('error') !== 'login_required';
+  }
+
+  describe(`in ${session_mode} mode`, () => {
+    test('a local user signs out with a 204, sees the splash, and gets a clean form', async (t) => {
+      const page = await signedIn(t, signInLocally);
+      const [answer] = await Promise.all([page.waitForResponse('**/auth/logout'), signOut(page)]);
+      assert.equal(answer.status(), 204);
+      await see(page, SPLASH);
+      assert.equal(page.url(), `${app.url}/login`);
+      assert.deepEqual(await page.evaluate(() => [localStorage.length, sessionStorage.getItem('cameleer:signed_out')]), [0, '1']);
+      await press(page, 'Sign in again');
+      assert.deepEqual([await page.getByLabel('Username').inputValue(), await page.getByLabel('Password').inputValue()], ['', '']);
+    });
+
+    test('A signs out through the provider, whose session is really gone, and B signs in as B', async (t) => {
+      const page = await signedIn(t);
+      assert.equal(await providerKnows(page), true);
+      await signOut(page);
+      await see(page, SPLASH);
+      assert.equal(await providerKnows(page), false);
+      await press(page, 'Sign in again');
+      await signInWithSso(page, 'bob');
+      await see(page, 'Signed in as Bob Cratchit');
+      assert.doesNotMatch(await page.content(), /alice/i);
+    });
+
+    test('a copied token gets 401 after the sign-out', async (t) => {
+      const page = await signedIn(t);
+      const copy = await copyToken(page);
+      const visible = await page.evaluate(() => JSON.stringify([localStorage, sessionStorage, document.cookie]));
+      assert.equal(visible.includes(copy.accessToken), session_mode === 'bearer');
+      await app.me(copy);
+      await signOut(page);
+      await see(page, SPLASH);
+      refused(await app.auth('me', { token: copy.accessToken }), 401, 'token_revoked');
+    });
+
+    test('with prompt and max_age stripped on the way, the silent sign-in is refused', async (t) => {
+      const port = await freePort();
+      const app = await startCurfew(t, { session_mode }, { provider, origin: `http://localhost:${port}` });
+      let stripped = '';
+      const strip = (headers) => (headers.location ? { ...headers, location: headers.location.replace(stripped, '') } : headers);
+      await serve(proxyTo(app.port, { headers: strip }), port);
+      const page = await signedIn(t, signInWithSso, app.url);
+      await app.logout(await copyToken(page));
+      stripped = '&prompt=login&max_age=0';
+      await page.reload();
+      await press(page, 'Sign in with Single Sign-On');
+      await see(page, 'The provider did not ask for your credentials again');
+      assert.equal(await page.evaluate(() => localStorage.length), 0);
+    });
+
+    test('other tabs follow', async (t) => {
+      const page = await signedIn(t);
+      const other = await openTab(page.context(), `${app.url}/sessions`);
+      await see(other, 'This device');
+      await signOut(page);
+      await Promise.all([see(other, SPLASH), see(page, SPLASH)]);
+    });
+
+    for (const [name, fail] of [['is refused', (route) => route.fulfill({ status: 503 })], ['hangs', () => {}]]) {
+      test(`if the sign-out ${name}, the page still leaves through the provider, says so, and can try again`, async (t) => {
+        const page = await signedIn(t);
+        const copy = await copyToken(page);
+        await page.route('**/auth/logout', fail);
+        await signOut(page);
+        await see(page, UNCONFIRMED);
+        assert.equal(await page.getByText(SPLASH).count(), 0);
+        assert.equal(await providerKnows(page), false);
+        assert.ok(!(await page.evaluate(() => JSON.stringify([localStorage, sessionStorage]))).includes(copy.accessToken));
+        await see(await openTab(page.context(), app.url), 'Sign in with Single Sign-On');
+
+        assert.deepEqual(await app.live(copy), [true]);
+        await page.unroute('**/auth/logout');
+        await press(page, 'Try again');
+        await see(page, SPLASH);
+        assert.deepEqual(await app.live(copy), [false]);
+      });
+    }
+
+    test('a 401 during the sign-out starts no navigation of its own', async (t) => {
+      const page = await signedIn(t);
+      const navigations = [];
+      page.on('request', (request) => request.isNavigationRequest() && navigations.push(new URL(request.url()).pathname));
+      await page.route('**/auth/logout', async (route) => {
+        const response = await route.fetch();
+        await Promise.all([page.waitForResponse((answer) => answer.status() === 401), page.evaluate(() => document.dispatchEvent(new Event('visibilitychange')))]);
+        await route.fulfill({ response });
+      });
+      await signOut(page);
+      await see(page, SPLASH);
+      assert.deepEqual(navigations, ['/oidc/session/end', '/oidc/session/end/confirm', '/login']);
+    });
+
+    test('Back after the sign-out shows nothing of the user', async (t) => {
+      const page = await signedIn(t, signInLocally);
+      await page.evaluate(() => addEventListener('pageshow', () => sessionStorage.setItem('restored', document.body.textContent), true));
+      await page.getByRole('link', { name: 'Devices' }).click();
+      await see(page, 'This device');
+      await signOut(page);
+      await see(page, SPLASH);
+      await Promise.all([page.waitForRequest(`${app.url}/login`), page.evaluate(() => history.back())]);
+      await see(page, SPLASH);
+      assert.doesNotMatch(await page.evaluate(() => document.body.textContent + sessionStorage.getItem('restored')), /alice/i);
+    });
+
+    test('with no end-session endpoint the tokens die, and the splash warns of the provider', async (t) => {
+      const provider = await startProvider({ config: { features: { rpInitiatedLogout: { enabled: false } } } });
+      const app = await startCurfew(t, { session_mode }, { provider });
+      const page = await signedIn(t, signInWithSso, app.url);
+      const copy = await copyToken(page);
+      await signOut(page);
+      await Promise.all([see(page, SPLASH), see(page, 'may still hold a session')]);
+      assert.deepEqual(await app.live(copy), [false]);
+    });
+
+    for (const stripped of [false, true]) {
+      test(`under a base path${stripped ? ' that a proxy strips' : ''}, none of our cookies is left`, async (t) => {
+        const port = await freePort();
+        const app = await startCurfew(t, { session_mode }, { provider, base: '/auth', origin: `http://localhost:${port}` });
+        await serve(proxyTo(app.port, { path: (url) => (stripped ? url.replace(/^\/auth\/?/, '/') : url) }), port);
+        const page = await signedIn(t, signInWithSso, app.url);
+        await page.context().request.get(`${app.url}/api/v1/auth/oidc/login`, { maxRedirects: 0 });
+        await signOut(page);
+        await see(page, SPLASH);
+        assert.equal(page.url(), `${app.url}/login`);
+        assert.deepEqual((await page.context().cookies()).filter(({ domain }) => domain === 'localhost'), []);
+      });
+    }
+  });
+}

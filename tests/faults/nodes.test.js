@@ -1,0 +1,55 @@
+// Several nodes and several tenants on one Redis.
+
+import assert from 'node:assert/strict';
+import { test } from 'node:test';
+import { ok, refused, secret, startCurfew } from '../support/curfew.js';
+import { until } from '../support/process.js';
+import { startRedis } from '../support/redis.js';
+
+const redis = await startRedis({ durable: true });
+const settings = { public_url: 'https://app.test', token_secrets: secret(), introspection_secret: 's' };
+const [one, two] = [await startCurfew(null, settings, { redis }), await startCurfew(null, settings, { redis })];
+
+test('a sign-out on one node is in force on the other at once', async () => {
+  const tokens = ok(await two.refresh(await one.login()));
+  assert.deepEqual([await one.live(tokens), await two.live(tokens)], [[true], [true]]);
+  const before = Date.now();
+  await one.logout(tokens);
+  assert.deepEqual(await two.live(tokens), [false]);
+  const cutOff = Number(await redis.command('GET', 'https://app.test|user:alice|token_revoked_before'));
+  assert.ok(before < cutOff && cutOff <= Date.now() + 1);
+});
+
+test('tenants that share a Redis and a secret cannot touch each other', async (t) => {
+  const other = await startCurfew(t, { ...settings, public_url: 'https://app.test/b' }, { redis, base: '/b' });
+  const [ours, theirs] = [await one.login('bob'), await other.login('bob')];
+  refused(await other.auth('verify', { token: ours.accessToken }), 401, 'invalid_token');
+  refused(await other.refresh(ours), 401, 'invalid_token');
+  await other.logout(ours);
+  assert.deepEqual(await other.live(theirs), [true]);
+  await other.logout(theirs);
+  assert.deepEqual([await one.live(ours), await one.audit('subject=bob&action=logout')], [[true], []]);
+});
+
+for (const [name, fail, recover] of [
+  ['hangs', () => redis.server.signal('SIGSTOP'), () => redis.server.signal('SIGCONT')],
+  ['is down', () => redis.stop(), () => redis.start()],
+]) {
+  test(`a store that ${name} gives 503, never 200 or 401, and service returns by itself`, async () => {
+    const [live, revoked] = [await one.login('alice'), await one.login('bob')];
+    await one.logout(revoked);
+    await fail();
+    const answers = await Promise.all([
+      ...[live, revoked].map(({ accessToken }) => one.auth('verify', { token: accessToken })),
+      one.auth('sessions', { token: live.accessToken }),
+      one.auth('introspect', { token: 's', form: { token: live.accessToken } }),
+      one.refresh(live),
+      one.logout(live),
+      one.tryLogin('alice'),
+      one.request('/healthz'),
+    ]).finally(recover);
+    for (const answer of answers) refused(answer, 503, 'store_unavailable');
+    await until(async () => (await one.request('/healthz')).status === 200);
+    assert.deepEqual(await one.live(live, revoked), [true, false]);
+  });
+}

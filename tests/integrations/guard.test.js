@@ -1,0 +1,65 @@
+// The guard, in front of the example API, attached as examples/spin-app/guarded.toml says.
+
+import assert from 'node:assert/strict';
+import { once } from 'node:events';
+import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { request } from 'node:http';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { ok, refused, startCurfew } from '../support/curfew.js';
+import { send } from '../support/http.js';
+import { FORGED_HEADERS } from '../support/identity.js';
+import { root, tempDir } from '../support/process.js';
+
+function guarded(role = '') {
+  const dir = tempDir();
+  const manifest = ['spin.toml', 'examples/spin-app/guarded.toml'].map((file) => readFileSync(join(root, file), 'utf8')).join('');
+  writeFileSync(join(dir, 'spin.toml'), manifest.replace('guard_role = ""', `guard_role = "${role}"`));
+  symlinkSync(join(root, 'target'), join(dir, 'target'));
+  return dir;
+}
+
+const app = await startCurfew(null, {}, { from: guarded() });
+const hello = `${app.url}/api/hello`;
+
+test('the API is reachable when signed in, and refused on the first request after signing out', async () => {
+  refused(await send(hello), 401, 'missing_token');
+  const tokens = await app.login('alice');
+  assert.equal(ok(await send(hello, { token: tokens.accessToken })).identity['x-auth-roles'], 'editor');
+  await app.logout(tokens);
+  refused(await send(hello, { token: tokens.accessToken }), 401, 'token_revoked');
+});
+
+test('identity headers from the client are removed, in any spelling', async () => {
+  const { identity } = ok(await send(hello, { token: (await app.login('bob')).accessToken, headers: FORGED_HEADERS }));
+  assert.deepEqual(identity, { 'x-auth-subject': 'user:bob', 'x-auth-user': 'bob', 'x-auth-email': '', 'x-auth-roles': '' });
+});
+
+test('headers that belong to the connection do not stop a request', async () => {
+  const headers = { 'keep-alive': 'timeout=5', 'proxy-connection': 'keep-alive', te: 'trailers', upgrade: 'h2c' };
+  assert.equal(ok(await send(`${hello}/a?b`, { token: (await app.login()).accessToken, headers })).path, '/api/hello/a');
+});
+
+test('bodies stream both ways, past the limit on Curfew’s own routes', async () => {
+  const sent = request(hello, { method: 'POST', family: 4, agent: false, headers: { authorization: `Bearer ${(await app.login()).accessToken}` } });
+  sent.write('first');
+  const [response] = await once(sent, 'response');
+  let size = 0;
+  for await (const chunk of response) {
+    // The rest is sent only once the beginning has come back.
+    if (size === 0) sent.end(Buffer.alloc(3_000_000));
+    size += chunk.length;
+  }
+  assert.equal(size, 3_000_005);
+});
+
+test('in cookie mode and under a base path, a person is sent to sign in, and guard_role decides', async (t) => {
+  const app = await startCurfew(t, { session_mode: 'cookie' }, { from: guarded('editor'), base: '/base' });
+  const { headers } = await send(`${app.url}/api/hello?a=b`, { headers: { accept: 'text/html' } });
+  assert.equal(headers.location, `${app.url}/login?return_to=%2Fbase%2Fapi%2Fhello%3Fa%3Db`);
+  const [alice, bob] = [new Map(), new Map()];
+  await Promise.all([app.login('alice', { jar: alice }), app.login('bob', { jar: bob })]);
+  ok(await send(`${app.url}/api/hello`, { jar: alice }));
+  refused(await send(`${app.url}/api/hello`, { jar: bob }), 403, 'insufficient_role');
+  refused(await send(`${app.url}/api/hello`, { jar: alice, method: 'POST', headers: { origin: 'https://other.test' } }), 403, 'cross_site_request');
+});
