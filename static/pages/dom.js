@@ -36,7 +36,9 @@ export function field(label, control) {
 
 /** @param {unknown} error */
 export function alertOf(error) {
-  return h('p', { class: 'notice error', role: 'alert' }, error instanceof Error ? error.message : String(error));
+  // The server puts names and values between backticks.
+  const parts = (error instanceof Error ? error.message : String(error)).split('`');
+  return h('p', { class: 'notice error', role: 'alert' }, ...parts.map((part, n) => (n % 2 ? h('code', {}, part) : part)));
 }
 
 /**

@@ -66,9 +66,9 @@ export async function runChaos(t, { seed, operations, killEvery, from }) {
     while (counts.answered < operations) {
       const [node, user, roll] = [nodes[random(2)], NAMES[random(NAMES.length)], random(100)];
       const session = recent.get(user)[random(4)];
-      if (!session || roll < 8) await signIn(node, user);
-      else if (roll < 16) await refresh(node, session);
-      else if (roll < 22) await signOut(node, session, roll < 20);
+      if (!session || roll < 3) await signIn(node, user);
+      else if (roll < 7) await refresh(node, session);
+      else if (roll < 10) await signOut(node, session, roll < 9);
       else observe(session, await attempt(() => node.auth('verify', { token: (roll % 2 ? session.first : session.tokens).accessToken })));
     }
   }

@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { ok, refused, secret, startCurfew } from '../support/curfew.js';
-import { until } from '../support/process.js';
+import { times, until } from '../support/process.js';
 import { startRedis } from '../support/redis.js';
 
 const redis = await startRedis({ durable: true });
@@ -29,6 +29,11 @@ test('tenants that share a Redis and a secret cannot touch each other', async (t
   assert.deepEqual(await other.live(theirs), [true]);
   await other.logout(theirs);
   assert.deepEqual([await one.live(ours), await one.audit('subject=bob&action=logout')], [[true], []]);
+});
+
+test('a crowd of sign-ins and sign-outs, which mix counters with many reads, does not jam a node', async () => {
+  const answers = await times(300, 100, async () => one.logout(await one.login('root'), '?scope=device'));
+  assert.ok(answers.every(({ status }) => status === 204));
 });
 
 for (const [name, fail, recover] of [

@@ -29,6 +29,7 @@ export function send(url, { method, token, json, form, body, headers = {}, rawHe
         resolve({ method, status: response.statusCode, headers: response.headers, cookies, bytes, text, body: isJson ? JSON.parse(text) : undefined });
       });
     });
+    sent.setTimeout(60_000, () => sent.destroy(new Error(`no answer from ${url.split('?')[0]}`)));
     sent.on('error', reject).end(body);
   });
 }

@@ -42,7 +42,10 @@ async fn admit(request: &Request) -> Result<LiveSession, Response> {
 
 /// The body's stream is handed on unread. The headers are cloned and not rebuilt, because a component
 /// may keep `Transfer-Encoding` and its kind, but may not set them.
-async fn forward(received: types::Request, session: &LiveSession) -> Result<types::Response, types::ErrorCode> {
+async fn forward(
+    received: types::Request,
+    session: &LiveSession,
+) -> Result<types::Response, types::ErrorCode> {
     let failed = || types::ErrorCode::HttpProtocolError;
     let headers = received.get_headers().clone();
     for (name, _) in headers.copy_all().iter().filter(|(name, _)| is_identity_header(name)) {

@@ -19,7 +19,7 @@ pub const MAX_PASSWORD_BYTES: usize = 1024;
 
 /// In KiB. An instance keeps the memory of a check until it ends, so a burst is turned away unhashed.
 const HASHING: Limit =
-    Limit { name: "hash", allowed: 48 * 19 * 1024, per: 10 * SECOND, what: "sign-ins at once" };
+    Limit { name: "hash", allowed: 32 * 19 * 1024, per: 10 * SECOND, what: "sign-ins at once" };
 /// About how many KiB Argon2 passes over in a millisecond.
 const HASH_SPEED: Millis = 600;
 

@@ -1,10 +1,13 @@
 //! The only module that talks to Spin.
 
+mod deadline;
 mod outbound;
 mod serve;
 pub mod settings;
 mod store;
+mod turns;
 
+pub use deadline::hurry;
 pub use serve::{Incoming, into_wasi};
 pub use spin_sdk::wasip3;
 
@@ -14,8 +17,6 @@ use crate::{
     platform::{Clock, Millis, Random, SECOND},
     session::Gate,
 };
-use futures::future::{Either, FutureExt, select};
-use std::pin::pin;
 use wasip3::clocks::{monotonic_clock, system_clock};
 
 const NANOS_PER_MILLI: u64 = 1_000_000;
@@ -54,19 +55,4 @@ pub async fn gate() -> Result<Gate<'static, Spin>> {
 
 pub async fn caller(request: &Request) -> Result<Caller> {
     Ok(Caller::of(request, settings::trusted_proxies().await?))
-}
-
-/// Cancels `work` after `limit`. No timer is started for work that is done at once.
-async fn within<T>(limit: Millis, work: impl Future<Output = T>) -> Option<T> {
-    match select(pin!(work), pin!(Spin.sleep(limit))).await {
-        Either::Left((value, _)) => Some(value),
-        Either::Right(_) => None,
-    }
-}
-
-/// Waits for `work` no longer than `limit`, and lets it go on after the answer has been sent.
-pub async fn hurry(limit: Millis, work: impl Future<Output = ()> + 'static) {
-    let work = work.shared();
-    wasip3::spawn(work.clone());
-    within(limit, work).await;
 }

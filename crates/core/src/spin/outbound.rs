@@ -2,8 +2,9 @@
 
 use super::{
     Spin,
+    deadline::within,
     serve::{contents, fields, read_up_to},
-    wasip3, within,
+    wasip3,
 };
 use crate::{
     Code, Result,

@@ -1,7 +1,7 @@
 //! Between WASI's requests and responses and our own. It uses the raw types, since the SDK's copy
 //! every header and cost more than the rest of a token check.
 
-use super::{wasip3, within};
+use super::{deadline::within, wasip3};
 use crate::{
     Code, Result,
     http::{Body, MAX_BODY_BYTES, Request, Response},

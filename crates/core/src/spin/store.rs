@@ -1,6 +1,10 @@
 //! Spin's default key-value store.
 
-use super::{Spin, within};
+use super::{
+    Spin,
+    deadline::{within, within_mostly_quick},
+    turns,
+};
 use crate::{
     Code, Error, Result,
     platform::{Millis, SECOND, Store},
@@ -25,6 +29,7 @@ async fn with_store<T>(
     work: impl AsyncFnOnce(&key_value::Store) -> Result<T, key_value::Error>,
 ) -> Result<T> {
     let attempt = async {
+        let _turn = turns::shared().await;
         let store = match STORE.get() {
             Some(store) => store,
             None => {
@@ -34,7 +39,7 @@ async fn with_store<T>(
         };
         work(store).await
     };
-    match within(PATIENCE, attempt).await {
+    match within_mostly_quick(PATIENCE, attempt).await {
         Some(Ok(value)) => Ok(value),
         Some(Err(key_value::Error::AccessDenied | key_value::Error::NoSuchStore)) => {
             Err(unavailable("is not granted to this component in spin.toml"))
@@ -68,6 +73,9 @@ impl Store for Spin {
     /// This interface is synchronous, so it can have no deadline. Every caller has just made a call
     /// that has one, which is what finds a store that hangs.
     async fn increment(&self, key: &str, delta: i64) -> Result<i64> {
+        within(PATIENCE, turns::alone())
+            .await
+            .ok_or_else(|| unavailable("did not answer in time"))?;
         let bucket = match BUCKET.get() {
             Some(bucket) => bucket,
             None => {
