@@ -3,8 +3,8 @@
 
 import { readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { startCurfew, variables } from '../tests/support/curfew.js';
-import { cleanEnv, root, startServer, tempDir } from '../tests/support/process.js';
+import { startCurfew } from '../tests/support/curfew.js';
+import { root, tempDir } from '../tests/support/process.js';
 
 /** @typedef {any} App The tests' handle on a running node. */
 
@@ -21,15 +21,6 @@ writeFileSync(join(from, 'spin.toml'), readFileSync(join(root, 'spin.toml'), 'ut
 export async function startNode(redis, settings = {}, provider = undefined) {
   const app = await startCurfew(null, { access_token_ttl: '1d', ...settings }, /** @type {any} */ ({ from, redis, provider, quiet: true }));
   await app.restart();
-  return app;
-}
-
-/** The same, under `spin up` with none of the flags that `curfew up` adds. @param {App} app */
-export async function restartOnPlainSpin(app) {
-  await app.stop();
-  const args = ['up', '--from', from, '--listen', `127.0.0.1:${app.port}`, '--runtime-config-file', app.redis.config];
-  const options = /** @type {any} */ ({ env: { ...cleanEnv, ...variables(app.settings) }, quiet: true });
-  app.server = await startServer(process.env.SPIN_BIN, args, app.port, options);
   return app;
 }
 

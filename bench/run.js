@@ -12,7 +12,7 @@ import { root, run, times } from '../tests/support/process.js';
 import { startRedis } from '../tests/support/redis.js';
 import { chart } from './chart.js';
 import { alternate, timed, whole, wrk } from './load.js';
-import { megabytes, restartOnPlainSpin, startNode, target } from './node.js';
+import { megabytes, startNode, target } from './node.js';
 import { startApache, startHaproxy } from './peers.js';
 import { population } from './population.js';
 
@@ -43,17 +43,11 @@ async function verify() {
     'mod_auth_openidc, shared memory': await startApache(),
     'HAProxy jwt_verify': await startHaproxy(onRedis.settings.token_secrets, target(onRedis, session)),
   };
-  if (spin) {
-    const plain = await restartOnPlainSpin(await startNode(redis, { ...onRedis.settings, oidc_origin: provider.origin }));
-    targets['empty component, plain spin up'] = target(plain, session, '/empty');
-    targets['verify, Redis, plain spin up'] = target(plain, session);
-  }
   const { rates, compare } = await alternate(Object.fromEntries(Object.entries(targets).map(([name, each]) => [name, () => wrk(each, seconds)])), rounds);
   compare('verify, Redis', 'mod_auth_openidc, Redis');
   compare('verify, Redis', 'empty component');
   compare('verify, SQLite', 'mod_auth_openidc, shared memory');
   compare('verify, Redis', 'HAProxy jwt_verify');
-  if (spin) compare('verify, Redis, plain spin up', 'empty component, plain spin up');
   if (flags.chart) writeFileSync(flags.chart, chart(`Requests a second, on ${runtimeName}`, rates));
 }
 

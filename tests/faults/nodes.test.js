@@ -54,7 +54,8 @@ for (const [name, fail, recover] of [
       one.request('/healthz'),
     ]).finally(recover);
     for (const answer of answers) refused(answer, 503, 'store_unavailable');
-    await until(async () => (await one.request('/healthz')).status === 200);
+    // Spin's Redis client can wait two minutes before it connects again.
+    await until(async () => (await one.request('/healthz')).status === 200, 'service', 180_000);
     assert.deepEqual(await one.live(live, revoked), [true, false]);
   });
 }

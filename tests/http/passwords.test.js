@@ -50,8 +50,15 @@ test('a flood of failed sign-ins pushes nothing else from the audit trail', asyn
   assert.deepEqual((await app.audit('subject=bob')).map(({ action }) => action), ['logout', 'login']);
 });
 
+test('a burst past the memory for hashing is told to retry, and service goes on', async (t) => {
+  const app = await startCurfew(t, { local_users: [{ ...USERS[0], password_hash: await hash(PASSWORD, 128 * 1024) }] });
+  const answers = await times(64, 64, () => app.tryLogin('alice'));
+  refused(answers.find(({ status }) => status === 429), 429, 'too_many_attempts', /at once/);
+  await until(async () => (await app.tryLogin('alice')).status === 200);
+});
+
 test('sign-ins sent together all get sessions of their own', async (t) => {
   const app = await startCurfew(t, { local_users: [{ ...USERS[0], password_hash: await hash(PASSWORD, 19456, 2) }] });
-  const sessions = await times(30, 30, () => app.login('alice'));
-  assert.deepEqual(await app.live(...sessions), Array(30).fill(true));
+  const sessions = await times(24, 8, () => app.login('alice'));
+  assert.deepEqual(await app.live(...sessions), Array(24).fill(true));
 });

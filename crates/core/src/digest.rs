@@ -1,15 +1,15 @@
 //! Hashes and random names, as text that is safe in URLs, cookies and keys.
 
 use crate::platform::Random;
-use ct_codecs::{Base64UrlSafeNoPadding, Decoder, Encoder};
+use base64::{Engine, prelude::BASE64_URL_SAFE_NO_PAD};
 use hmac_sha256::Hash;
 
 pub fn encode(bytes: &[u8]) -> String {
-    Base64UrlSafeNoPadding::encode_to_string(bytes).unwrap_or_default()
+    BASE64_URL_SAFE_NO_PAD.encode(bytes)
 }
 
 pub fn decode(text: &str) -> Option<Vec<u8>> {
-    Base64UrlSafeNoPadding::decode_to_vec(text, None).ok()
+    BASE64_URL_SAFE_NO_PAD.decode(text).ok()
 }
 
 pub fn random_text<const BYTES: usize>(random: &impl Random) -> String {

@@ -26,8 +26,6 @@ use std::{
 
 /// Serving must not wait long for a provider that is down.
 const DISCOVERY_DEADLINE: Duration = Duration::from_secs(3);
-/// Spin starts a new instance every 128 requests, and each reads its settings and opens the store.
-const INSTANCE_REUSE: &str = "4096";
 
 #[derive(Clone, Copy, PartialEq, clap::ValueEnum)]
 enum Runtime {
@@ -134,7 +132,6 @@ fn run_spin(
     let mut command = Command::new(&spin.program);
     // Away from .env, which we have read already and Spin would read differently.
     command.current_dir(state_dir).args(["up", "--listen", &listen.to_string()]);
-    command.args(["--max-instance-reuse-count", INSTANCE_REUSE]);
     command.arg("--from").arg(manifest).arg("--state-dir").arg(state_dir);
     if let Some(path) = &store.runtime_config_file {
         command.arg("--runtime-config-file").arg(absolute(path)?);

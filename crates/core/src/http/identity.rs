@@ -26,7 +26,7 @@ pub(crate) fn encode_roles(roles: &[String]) -> String {
 }
 
 fn encode(text: &str, escaped: &'static AsciiSet) -> String {
-    let encoded = utf8_percent_encode(text, escaped).to_string();
+    let encoded = utf8_percent_encode(text, escaped).collect::<String>();
     // HTTP drops the spaces around a value, which would make two subjects one.
     if encoded.trim() == encoded { encoded } else { encoded.replace(' ', "%20") }
 }

@@ -1,7 +1,7 @@
 //! A request's method, target, headers and body.
 
 use crate::{Code, Result};
-use ct_codecs::{Base64, Decoder};
+use base64::{Engine, prelude::BASE64_STANDARD};
 use percent_encoding::percent_decode_str;
 use serde::de::DeserializeOwned;
 use url::form_urlencoded;
@@ -66,7 +66,7 @@ impl Request {
     pub fn basic_passwords(&self) -> Vec<String> {
         let decode = || {
             let pair =
-                String::from_utf8(Base64::decode_to_vec(self.authorization("basic")?, None).ok()?)
+                String::from_utf8(BASE64_STANDARD.decode(self.authorization("basic")?).ok()?)
                     .ok()?;
             let (_, password) = pair.split_once(':')?;
             Some(vec![password.to_owned(), decode_segment(&password.replace('+', " "))])

@@ -6,7 +6,7 @@ use crate::{
     platform::{Answer, Call},
     settings::{ClientSecret, ProviderSettings, PublicUrl, Secret},
 };
-use ct_codecs::{Base64, Encoder};
+use base64::{Engine, prelude::BASE64_STANDARD};
 use serde::Deserialize;
 use url::form_urlencoded::{Serializer, byte_serialize};
 
@@ -40,7 +40,7 @@ pub fn code_request(
 pub fn basic_authorization(client_id: &str, secret: &Secret) -> String {
     let [id, secret] = [client_id, secret.expose()]
         .map(|part| byte_serialize(part.as_bytes()).collect::<String>());
-    format!("Basic {}", Base64::encode_to_string(format!("{id}:{secret}")).unwrap_or_default())
+    format!("Basic {}", BASE64_STANDARD.encode(format!("{id}:{secret}")))
 }
 
 #[derive(Deserialize)]

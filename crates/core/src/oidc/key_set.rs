@@ -1,7 +1,7 @@
 //! The provider's signing keys (RFC 7517), read one at a time so that an odd one spoils nothing.
 
 use super::{json, jwt::Claims};
-use crate::{Result, digest, platform::Answer, token::signature_only};
+use crate::{Result, digest, platform::Answer};
 use jwt_simple::prelude::*;
 use serde_json::Value;
 
@@ -96,6 +96,17 @@ impl Key {
             "EdDSA" | "Ed25519" => Ed25519PublicKey::from_jwk(jwk)?.verify_token(token, options),
             _ => anyhow::bail!("unsupported algorithm"),
         }
+    }
+}
+
+/// Turns off jwt-simple's checks of time. They use the ambient clock and a 15-minute tolerance, so
+/// callers judge times themselves.
+fn signature_only() -> VerificationOptions {
+    VerificationOptions {
+        accept_future: true,
+        time_tolerance: None,
+        artificial_time: Some(UnixTimeStamp::from_secs(0)),
+        ..VerificationOptions::default()
     }
 }
 

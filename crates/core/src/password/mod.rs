@@ -64,7 +64,7 @@ pub async fn check<P: Clock + Store>(
     Ok(Authenticated {
         subject: user.subject.clone(),
         profile: user.profile.clone(),
-        login: Login::Local { credential: user.credential() },
+        login: Login::Local { credential: user.credential().to_owned() },
         hint: None,
     })
 }

@@ -120,12 +120,9 @@ impl<'a, P> Sessions<'a, P> {
 }
 
 impl<P: Clock + Store> Sessions<'_, P> {
-    pub(crate) async fn find(
-        &self,
-        token: &SignedToken,
-        users: &LocalUsers,
-    ) -> Result<LiveSession> {
-        match self.standing(token, users).await? {
+    /// For a token that has not expired. None outlasts its session, so the clock is not read again.
+    async fn find(&self, token: &SignedToken, users: &LocalUsers) -> Result<LiveSession> {
+        match self.standing(token, users, token.issued_at).await? {
             Standing::Live(session) => Ok(*session),
             Standing::Lapsed(_) | Standing::Gone => Err(revoked()),
         }
@@ -134,7 +131,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
     /// Like `find`, but also deletes a lapsed record, so that neither a stalled write of an older
     /// cut-off nor a restored password can bring the session back.
     async fn find_or_forget(&self, token: &SignedToken, users: &LocalUsers) -> Result<LiveSession> {
-        match self.standing(token, users).await? {
+        match self.standing(token, users, self.platform.now()).await? {
             Standing::Live(session) => return Ok(*session),
             Standing::Lapsed(record) => self.remove(&token.subject, &[&record]).await?,
             Standing::Gone => {}
@@ -142,7 +139,12 @@ impl<P: Clock + Store> Sessions<'_, P> {
         Err(revoked())
     }
 
-    async fn standing(&self, token: &SignedToken, users: &LocalUsers) -> Result<Standing> {
+    async fn standing(
+        &self,
+        token: &SignedToken,
+        users: &LocalUsers,
+        now: Millis,
+    ) -> Result<Standing> {
         let subject = &token.subject;
         let Snapshot { revoked_before, mut records } =
             self.read(subject, [token.session_id.slot()]).await?;
@@ -150,7 +152,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
             return Ok(Standing::Gone);
         };
         let profile = profile(subject, &record, users);
-        Ok(match profile.filter(|_| record.is_live(revoked_before, self.platform.now())).cloned() {
+        Ok(match profile.filter(|_| record.is_live(revoked_before, now)).cloned() {
             Some(profile) => {
                 let (subject, generation) = (subject.clone(), token.generation);
                 Standing::Live(Box::new(LiveSession { subject, record, profile, generation }))
@@ -187,7 +189,7 @@ fn profile<'a>(
     match &record.login {
         Login::Oidc(login) => Some(&login.profile),
         Login::Local { credential } => {
-            users.get(subject).filter(|user| user.credential() == *credential).map(|u| &u.profile)
+            users.get(subject).filter(|user| user.credential() == credential).map(|u| &u.profile)
         }
     }
 }

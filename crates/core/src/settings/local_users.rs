@@ -4,7 +4,7 @@ use super::{Group, Secret, Variables, invalid};
 use crate::{Error, Result, digest, session::Profile, subject::Subject};
 use argon2::{Params, PasswordHash};
 use serde::Deserialize;
-use std::collections::BTreeMap;
+use std::{collections::BTreeMap, sync::OnceLock};
 
 const MAX_USERS: usize = 10_000;
 /// Each password check takes this much of a node, so a slip in a hash must not ask for gigabytes.
@@ -27,12 +27,13 @@ pub struct LocalUser {
     pub(crate) hash_kib: u32,
     pub(crate) hash_passes: u32,
     pub profile: Profile,
+    credential: OnceLock<String>,
 }
 
 impl LocalUser {
     /// Changes with the password. A session keeps the value it began with.
-    pub fn credential(&self) -> String {
-        digest::fingerprint(self.password_hash.expose())
+    pub fn credential(&self) -> &str {
+        self.credential.get_or_init(|| digest::fingerprint(self.password_hash.expose()))
     }
 }
 
@@ -110,7 +111,14 @@ impl Entry {
             return Err("a name, email or roles past their limits");
         }
         let (hash_kib, hash_passes) = (params.m_cost(), params.t_cost());
-        Ok(LocalUser { subject, password_hash: Secret::new(hash), hash_kib, hash_passes, profile })
+        Ok(LocalUser {
+            subject,
+            password_hash: Secret::new(hash),
+            hash_kib,
+            hash_passes,
+            profile,
+            credential: OnceLock::new(),
+        })
     }
 }
 

@@ -15,8 +15,8 @@ pub(super) async fn within<T>(limit: Millis, work: impl Future<Output = T>) -> O
     }
 }
 
-/// The same, for the hot path. Cancelling a timer suspends the whole instance and costs more than a
-/// read from Redis, so a short one comes first, and is left to run out after the answer.
+/// The same, for the hot path. Cancelling a timer suspends the whole instance and takes a new
+/// stack, so a short one comes first, and is left to run out after the answer.
 pub(super) async fn within_mostly_quick<T>(
     limit: Millis,
     work: impl Future<Output = T>,

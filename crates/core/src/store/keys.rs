@@ -2,6 +2,7 @@
 
 use crate::{digest, settings::PublicUrl, subject::Subject};
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
+use std::borrow::Cow;
 
 /// `|` parts a key, and no public URL holds one. So no subject or tenant can spell another's key.
 const ESCAPED: &AsciiSet = &CONTROLS.add(b'|').add(b'%').add(b' ');
@@ -25,24 +26,26 @@ impl<'a> Keys<'a> {
         format!("{}|", self.tenant)
     }
 
-    fn user(&self, subject: &Subject, part: std::fmt::Arguments) -> String {
-        format!("{}|{}|{part}", self.tenant, utf8_percent_encode(subject.as_str(), ESCAPED))
+    /// Joined by hand, since `format!` is slow enough to show in a token check.
+    fn user(&self, subject: &Subject, kind: &str, slot: &str) -> String {
+        let subject = Cow::from(utf8_percent_encode(subject.as_str(), ESCAPED));
+        [self.tenant, "|", &subject, "|", kind, slot].concat()
     }
 
     pub(crate) fn revoked_before(&self, subject: &Subject) -> String {
-        self.user(subject, format_args!("token_revoked_before"))
+        self.user(subject, "token_revoked_before", "")
     }
 
     pub(crate) fn slot_counter(&self, subject: &Subject) -> String {
-        self.user(subject, format_args!("slots"))
+        self.user(subject, "slots", "")
     }
 
     pub(crate) fn session(&self, subject: &Subject, slot: u32) -> String {
-        self.user(subject, format_args!("session|{slot}"))
+        self.user(subject, "session|", &slot.to_string())
     }
 
     pub(crate) fn rotation(&self, subject: &Subject, slot: u32) -> String {
-        self.user(subject, format_args!("refresh|{slot}"))
+        self.user(subject, "refresh|", &slot.to_string())
     }
 
     /// The user that a key of this tenant belongs to, if it belongs to one.

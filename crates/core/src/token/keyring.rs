@@ -25,8 +25,10 @@ impl Keyring {
         std::iter::once(&self.signing).chain(&self.older)
     }
 
-    pub(super) fn find(&self, key_id: &str) -> Option<&HS256Key> {
-        self.all().find(|key| key.key_id().as_deref() == Some(key_id))
+    /// Compares in constant time.
+    pub(super) fn has_signed(&self, message: &str, signature: &[u8]) -> bool {
+        self.all()
+            .any(|key| ct_codecs::verify(&key.authentication_tag(message.as_bytes()), signature))
     }
 
     /// A bucket that a stranger cannot predict, and so cannot aim at.

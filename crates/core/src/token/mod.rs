@@ -13,9 +13,7 @@ use crate::{
     settings::{Lifetimes, PublicUrl},
     subject::Subject,
 };
-use jwt_simple::prelude::{
-    Audiences, JWTClaims, MACLike, Token, UnixTimeStamp, VerificationOptions,
-};
+use jwt_simple::prelude::{Audiences, JWTClaims, MACLike, UnixTimeStamp};
 use serde::{Deserialize, Serialize};
 
 /// Ours hold no names or roles, so even the longest subject and URL stay below this.
@@ -30,12 +28,12 @@ pub enum Kind {
     Logout,
 }
 
-#[derive(Serialize, Deserialize)]
+#[derive(Serialize)]
 struct OwnClaims {
     kind: Kind,
     sid: SessionId,
     signed_in_at: Millis,
-    #[serde(default, skip_serializing_if = "Option::is_none")]
+    #[serde(skip_serializing_if = "Option::is_none")]
     generation: Option<u64>,
 }
 
@@ -58,24 +56,36 @@ impl SignedToken {
     }
 
     fn decode(keyring: &Keyring, tenant: &str, text: &str) -> Option<Self> {
-        if text.len() > MAX_TOKEN_BYTES {
+        #[derive(Deserialize)]
+        struct Received<'a> {
+            iss: &'a str,
+            aud: &'a str,
+            sub: String,
+            iat: u64,
+            exp: u64,
+            kind: Kind,
+            sid: SessionId,
+            signed_in_at: Millis,
+            #[serde(default)]
+            generation: u64,
+        }
+        // Every request pays for this, and jwt-simple's general parser takes several times as long.
+        // The header is not read: the signature covers it, and it has no say in how that is checked.
+        let (signed, signature) =
+            text.rsplit_once('.').filter(|_| text.len() <= MAX_TOKEN_BYTES)?;
+        if !keyring.has_signed(signed, &digest::decode(signature)?) {
             return None;
         }
-        let check = |key: &jwt_simple::prelude::HS256Key| {
-            key.verify_token::<OwnClaims>(text, Some(signature_only())).ok()
-        };
-        // Nearly every token is from the first key, and trying it saves parsing the header twice.
-        let claims = check(&keyring.signing)
-            .or_else(|| check(keyring.find(Token::decode_metadata(text).ok()?.key_id()?)?))?;
-        let for_us = matches!(&claims.audiences, Some(Audiences::AsString(aud)) if aud == tenant);
-        (for_us && claims.issuer.as_deref() == Some(tenant)).then_some(Self {
-            kind: claims.custom.kind,
-            subject: Subject::restore(claims.subject?),
-            session_id: claims.custom.sid,
-            signed_in_at: claims.custom.signed_in_at,
-            generation: claims.custom.generation.unwrap_or(0),
-            issued_at: claims.issued_at?.as_secs() * SECOND,
-            expires_at: claims.expires_at?.as_secs() * SECOND,
+        let payload = digest::decode(signed.split_once('.')?.1)?;
+        let claims: Received = serde_json::from_slice(&payload).ok()?;
+        (claims.iss == tenant && claims.aud == tenant).then(|| Self {
+            kind: claims.kind,
+            subject: Subject::restore(claims.sub),
+            session_id: claims.sid,
+            signed_in_at: claims.signed_in_at,
+            generation: claims.generation,
+            issued_at: claims.iat.saturating_mul(SECOND),
+            expires_at: claims.exp.saturating_mul(SECOND),
         })
     }
 
@@ -93,17 +103,6 @@ impl SignedToken {
 
 fn not_ours() -> Error {
     Code::InvalidToken.because("The token was not issued by this deployment.")
-}
-
-/// Turns off jwt-simple's checks of time. They use the ambient clock and a 15-minute tolerance, so
-/// callers judge times themselves.
-pub(crate) fn signature_only() -> VerificationOptions {
-    VerificationOptions {
-        accept_future: true,
-        time_tolerance: None,
-        artificial_time: Some(UnixTimeStamp::from_secs(0)),
-        ..VerificationOptions::default()
-    }
 }
 
 /// One of each kind, for one session.

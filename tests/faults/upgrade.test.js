@@ -1,0 +1,40 @@
+// Each folder of tests/fixtures is a store and its tokens, written by a release on Spin. Every later
+// release must pass with all of them, so never change one: add another.
+
+import assert from 'node:assert/strict';
+import { copyFileSync, readFileSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { startProvider } from '../provider/provider.js';
+import { ok, refused, startCurfew } from '../support/curfew.js';
+import { root } from '../support/process.js';
+
+const fixtures = join(root, 'tests/fixtures');
+
+for (const release of readdirSync(fixtures)) {
+  test(`in the store of ${release}, live sessions stay live and revoked ones stay dead`, async (t) => {
+    const { settings, live, dead, spent, providerSid, actions } = JSON.parse(readFileSync(join(fixtures, release, 'tokens.json')));
+    const app = await startCurfew(t, settings, { redis: null, provider: await startProvider() });
+    await app.stop();
+    copyFileSync(join(fixtures, release, 'store.db'), join(app.stateDir, 'sqlite_key_value.db'));
+    await app.start();
+
+    const { events } = ok(await app.request('/api/v1/admin/audit', { token: live.admin.accessToken }));
+    assert.deepEqual(events.map(({ action }) => action), actions);
+    for (const tokens of Object.values(dead)) {
+      assert.deepEqual(await app.live(tokens), [false]);
+      refused(await app.refresh(tokens), 401, 'token_revoked');
+    }
+    for (const { me, ...tokens } of Object.values(live)) {
+      assert.deepEqual(await app.me(tokens), me);
+      assert.deepEqual(await app.live(ok(await app.refresh(tokens))), [true]);
+    }
+
+    // Each way of ending a session still finds the old records.
+    refused(await app.refresh(spent), 401, 'token_reused');
+    await app.auth(`oidc/frontchannel-logout?sid=${providerSid}`);
+    await app.login('root');
+    await app.auth('logout', { json: { logoutToken: live.admin.logoutToken } });
+    assert.deepEqual(await app.live(live.rotated, live.provider, live.admin, live.afterSignOut), [false, false, false, true]);
+  });
+}
