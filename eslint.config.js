@@ -12,7 +12,10 @@ export default [
       // ESLint alone does not see that JSX uses a component.
       'no-unused-vars': ['error', { varsIgnorePattern: '^App$' }],
       // People's names are text, and must never be parsed as markup.
-      'no-restricted-properties': ['error', ...['innerHTML', 'outerHTML', 'insertAdjacentHTML'].map((property) => ({ property }))],
+      'no-restricted-properties': [
+        'error',
+        ...['innerHTML', 'outerHTML', 'insertAdjacentHTML'].map((property) => ({ property })),
+      ],
     },
   },
   { files: ['tests/**/*.js', 'bench/**/*.js'], languageOptions: { globals: globals.node } },

@@ -45,7 +45,11 @@ export async function timed(count, width, request) {
     if (status >= 300) throw new Error(`a request was answered with ${status}`);
     return performance.now() - sent;
   });
-  return { rate: (count / (performance.now() - began)) * 1000, p50: quantile(lengths), p99: quantile(lengths, 0.99) };
+  return {
+    rate: (count / (performance.now() - began)) * 1000,
+    p50: quantile(lengths),
+    p99: quantile(lengths, 0.99),
+  };
 }
 
 /**
@@ -57,22 +61,36 @@ export async function alternate(contenders, rounds) {
   /** @type {Record<string, Sample[]>} */
   const samples = Object.fromEntries(names.map((name) => [name, []]));
   for (let round = 0; round <= rounds; round++) {
-    for (const name of round % 2 ? names : names.toReversed()) samples[name][round] = await contenders[name]();
+    for (const name of round % 2 ? names : names.toReversed())
+      samples[name][round] = await contenders[name]();
   }
   for (const name of names) samples[name].shift();
 
   console.log('\n| | requests/s | lowest to highest | p50 ms | p99 ms |\n|---|--:|--:|--:|--:|');
   const rates = Object.entries(samples).map(([name, own]) => {
     const median = (/** @type {keyof Sample} */ field) => quantile(own.map((sample) => sample[field]));
-    const range = [0, 1].map((share) => whole(quantile(own.map(({ rate }) => rate), share))).join(' to ');
-    console.log(`| ${name} | ${whole(median('rate'))} | ${range} | ${median('p50').toFixed(1)} | ${median('p99').toFixed(1)} |`);
+    const range = [0, 1]
+      .map((share) =>
+        whole(
+          quantile(
+            own.map(({ rate }) => rate),
+            share,
+          ),
+        ),
+      )
+      .join(' to ');
+    console.log(
+      `| ${name} | ${whole(median('rate'))} | ${range} | ${median('p50').toFixed(1)} | ${median('p99').toFixed(1)} |`,
+    );
     return /** @type {[string, number]} */ ([name, median('rate')]);
   });
   console.log();
 
   /** The median of the rounds' own ratios. @param {string} ours @param {string} theirs */
   const compare = (ours, theirs) =>
-    console.log(`${ours} / ${theirs}: ${quantile(samples[ours].map(({ rate }, round) => rate / samples[theirs][round].rate)).toFixed(2)}`);
+    console.log(
+      `${ours} / ${theirs}: ${quantile(samples[ours].map(({ rate }, round) => rate / samples[theirs][round].rate)).toFixed(2)}`,
+    );
   return { rates, compare };
 }
 

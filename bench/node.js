@@ -8,7 +8,8 @@ import { root, tempDir } from '../tests/support/process.js';
 
 /** @typedef {any} App The tests' handle on a running node. */
 
-const EMPTY = '\n[[trigger.http]]\nroute = "/empty"\ncomponent = "empty"\n[component.empty]\nsource = "target/components/empty.wasm"\n';
+const EMPTY =
+  '\n[[trigger.http]]\nroute = "/empty"\ncomponent = "empty"\n[component.empty]\nsource = "target/components/empty.wasm"\n';
 const from = tempDir();
 symlinkSync(join(root, 'target'), join(from, 'target'));
 writeFileSync(join(from, 'spin.toml'), readFileSync(join(root, 'spin.toml'), 'utf8') + EMPTY);
@@ -19,21 +20,33 @@ writeFileSync(join(from, 'spin.toml'), readFileSync(join(root, 'spin.toml'), 'ut
  * @returns {Promise<App>}
  */
 export async function startNode(redis, settings = {}, provider = undefined) {
-  const app = await startCurfew(null, { access_token_ttl: '1d', ...settings }, /** @type {any} */ ({ from, redis, provider, quiet: true }));
+  const app = await startCurfew(
+    null,
+    { access_token_ttl: '1d', ...settings },
+    /** @type {any} */ ({ from, redis, provider, quiet: true }),
+  );
   await app.restart();
   return app;
 }
 
 /** @param {App} app @param {{accessToken: string}[]} sessions @returns {import('./load.js').Target} */
 export function target(app, sessions, path = '/api/v1/auth/verify') {
-  return { url: `http://127.0.0.1:${app.port}${path}`, header: 'Authorization', values: sessions.map(({ accessToken }) => `Bearer ${accessToken}`) };
+  return {
+    url: `http://127.0.0.1:${app.port}${path}`,
+    header: 'Authorization',
+    values: sessions.map(({ accessToken }) => `Bearer ${accessToken}`),
+  };
 }
 
 /** The resident megabytes of the node's processes: now, or at their peak. @param {App} app */
 export function megabytes(app, field = 'VmRSS') {
   const tasks = `/proc/${app.server.pid}/task`;
-  const children = readdirSync(tasks).flatMap((task) => read(`${tasks}/${task}/children`).split(' ').filter(Boolean));
-  const sizes = [app.server.pid, ...children].map((pid) => Number(read(`/proc/${pid}/status`).match(`${field}:\\s*(\\d+)`)?.[1]));
+  const children = readdirSync(tasks).flatMap((task) =>
+    read(`${tasks}/${task}/children`).split(' ').filter(Boolean),
+  );
+  const sizes = [app.server.pid, ...children].map((pid) =>
+    Number(read(`/proc/${pid}/status`).match(`${field}:\\s*(\\d+)`)?.[1]),
+  );
   return (sizes.reduce((sum, size) => sum + size) * 1024) / 1e6;
 }
 

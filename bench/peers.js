@@ -51,11 +51,19 @@ export async function startApache(redisPort) {
   await startServer('apache2', ['-d', dir, '-f', 'apache.conf', '-DFOREGROUND'], port);
 
   const browser = { jar: new Map(), headers: { accept: 'text/html' } };
-  const parameters = await provider.authorize((await send(`${origin}/empty`, browser)).headers.location, 'alice', new Map());
+  const parameters = await provider.authorize(
+    (await send(`${origin}/empty`, browser)).headers.location,
+    'alice',
+    new Map(),
+  );
   await send(`${origin}/oidc/callback?${new URLSearchParams(parameters)}`, browser);
   const { status } = await send(`${origin}/empty`, browser);
   if (status !== 200) throw new Error(`Apache answers ${status} after the sign-in`);
-  return { url: `${origin}/empty`, header: 'Cookie', values: [[...browser.jar].map((pair) => pair.join('=')).join('; ')] };
+  return {
+    url: `${origin}/empty`,
+    header: 'Cookie',
+    values: [[...browser.jar].map((pair) => pair.join('=')).join('; ')],
+  };
 }
 
 /**

@@ -43,7 +43,10 @@ async function verify() {
     'mod_auth_openidc, shared memory': await startApache(),
     'HAProxy jwt_verify': await startHaproxy(onRedis.settings.token_secrets, target(onRedis, session)),
   };
-  const { rates, compare } = await alternate(Object.fromEntries(Object.entries(targets).map(([name, each]) => [name, () => wrk(each, seconds)])), rounds);
+  const { rates, compare } = await alternate(
+    Object.fromEntries(Object.entries(targets).map(([name, each]) => [name, () => wrk(each, seconds)])),
+    rounds,
+  );
   compare('verify, Redis', 'mod_auth_openidc, Redis');
   compare('verify, Redis', 'empty component');
   compare('verify, SQLite', 'mod_auth_openidc, shared memory');
@@ -65,20 +68,29 @@ async function scale() {
     contenders[`verify, ${whole(size)} sessions`] = () => wrk(target(app, sessions), seconds);
     contenders[`sign-out, ${whole(size)} sessions`] = async () => {
       const sample = await timed(500, 8, (n) => app.logout(sessions[n]));
-      if ((await app.live(sessions[0], sessions[499])).includes(true)) throw new Error('a sign-out did nothing');
-      const cutOffs = sessions.slice(0, 500).map((_, n) => `${app.url}|${users.subject((n * size) / 1000)}|token_revoked_before`);
+      if ((await app.live(sessions[0], sessions[499])).includes(true))
+        throw new Error('a sign-out did nothing');
+      const cutOffs = sessions
+        .slice(0, 500)
+        .map((_, n) => `${app.url}|${users.subject((n * size) / 1000)}|token_revoked_before`);
       await app.redis.command('DEL', ...cutOffs);
       await users.store(500, size / 1000);
       return sample;
     };
   }
   const { compare } = await alternate(contenders, rounds);
-  for (const what of ['verify', 'sign-out']) compare(`${what}, 1,000,000 sessions`, `${what}, 1,000 sessions`);
+  for (const what of ['verify', 'sign-out'])
+    compare(`${what}, 1,000,000 sessions`, `${what}, 1,000 sessions`);
 }
 
 async function withRealHashes() {
   const password_hash = await hash(PASSWORD, 19456, 2);
-  return { local_users: [...USERS, ...Array.from({ length: 8 }, (_, n) => ({ username: `user${n}`, password_hash }))] };
+  return {
+    local_users: [
+      ...USERS,
+      ...Array.from({ length: 8 }, (_, n) => ({ username: `user${n}`, password_hash })),
+    ],
+  };
 }
 
 async function sessions() {
@@ -114,15 +126,28 @@ async function memory() {
 
   const answers = await times(1000, 1000, (/** @type {number} */ n) => app.tryLogin(`user${n % 8}`));
   const count = (/** @type {number} */ status) => answers.filter((answer) => answer.status === status).length;
-  console.log(`1,000 password sign-ins at once: ${count(200)} served, ${count(429)} told to retry, ${count(503)} failed; peak ${whole(megabytes(app, 'VmHWM'))} MB`);
+  console.log(
+    `1,000 password sign-ins at once: ${count(200)} served, ${count(429)} told to retry, ${count(503)} failed; peak ${whole(megabytes(app, 'VmHWM'))} MB`,
+  );
 }
 
 async function size() {
-  console.log(`verify-token.wasm: ${whole(statSync(join(root, 'target/components/verify-token.wasm')).size)} bytes`);
+  console.log(
+    `verify-token.wasm: ${whole(statSync(join(root, 'target/components/verify-token.wasm')).size)} bytes`,
+  );
   const app = await startNode(null);
-  const files = ['/login', ...['style.css', 'icon.svg', 'main.js', 'app.js', 'dom.js', 'client.js', 'login.js'].map((name) => `/curfew/${name}`)];
-  const answers = await Promise.all(files.map((path) => app.request(path, { headers: { 'accept-encoding': 'br, gzip' } })));
-  console.log(`The login page, all ${files.length} files, compressed: ${whole(answers.reduce((sum, { bytes }) => sum + bytes.length, 0))} bytes`);
+  const files = [
+    '/login',
+    ...['style.css', 'icon.svg', 'main.js', 'app.js', 'dom.js', 'client.js', 'login.js'].map(
+      (name) => `/curfew/${name}`,
+    ),
+  ];
+  const answers = await Promise.all(
+    files.map((path) => app.request(path, { headers: { 'accept-encoding': 'br, gzip' } })),
+  );
+  console.log(
+    `The login page, all ${files.length} files, compressed: ${whole(answers.reduce((sum, { bytes }) => sum + bytes.length, 0))} bytes`,
+  );
 }
 
 async function doctor() {
@@ -130,14 +155,22 @@ async function doctor() {
   const began = performance.now();
   const { code, output } = await tenants.curfew('doctor --skip-deployment');
   if (code !== 0) throw new Error(output);
-  console.log(`curfew doctor, 200 tenants on a local provider: ${((performance.now() - began) / 1000).toFixed(1)} s`);
+  console.log(
+    `curfew doctor, 200 tenants on a local provider: ${((performance.now() - began) / 1000).toFixed(1)} s`,
+  );
 }
 
 /** @type {Record<string, () => Promise<void>>} */
 const PARTS = { size, doctor, verify, sessions, scale, memory };
 const chosen = positionals.length ? positionals : Object.keys(PARTS);
-if (flags.help || chosen.some((name) => !PARTS[name]) || ![rounds, seconds, soak].every((value) => value > 0)) {
-  console.log(`cargo xtask bench [${Object.keys(PARTS).join('|')}]... [--rounds 5] [--seconds 3] [--soak 300] [--chart FILE]`);
+if (
+  flags.help ||
+  chosen.some((name) => !PARTS[name]) ||
+  ![rounds, seconds, soak].every((value) => value > 0)
+) {
+  console.log(
+    `cargo xtask bench [${Object.keys(PARTS).join('|')}]... [--rounds 5] [--seconds 3] [--soak 300] [--chart FILE]`,
+  );
   process.exit(flags.help ? 0 : 2);
 }
 console.log(`On ${runtimeName}; ${cpus().length} × ${cpus()[0].model}, shared with the load`);

@@ -4,11 +4,14 @@ import { useEffect, useState } from 'react';
 import { createRoot } from 'react-dom/client';
 
 const curfew = await createClient();
-if (location.pathname === '/oidc/callback') history.replaceState(null, '', (await curfew.finishSignIn()).returnTo);
+if (location.pathname === '/oidc/callback')
+  history.replaceState(null, '', (await curfew.finishSignIn()).returnTo);
 
 /** `undefined` until the server has answered. */
 function useUser() {
-  const [user, setUser] = useState(/** @type {import('curfew-client').User | null | undefined} */ (undefined));
+  const [user, setUser] = useState(
+    /** @type {import('curfew-client').User | null | undefined} */ (undefined),
+  );
   useEffect(() => {
     const update = () => curfew.user().then(setUser);
     update();
@@ -22,7 +25,11 @@ function App() {
   const user = useUser();
   if (user === undefined) return null;
   if (!user) return <button onClick={() => curfew.signIn()}>Sign in</button>;
-  return <p>Hello, {user.username} <button onClick={() => curfew.signOut()}>Sign out</button></p>;
+  return (
+    <p>
+      Hello, {user.username} <button onClick={() => curfew.signOut()}>Sign out</button>
+    </p>
+  );
 }
 
 createRoot(document.body.appendChild(document.createElement('main'))).render(<App />);

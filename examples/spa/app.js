@@ -2,7 +2,8 @@
 import { createClient } from '/curfew/client.js';
 
 const curfew = await createClient();
-if (location.pathname === '/oidc/callback') history.replaceState(null, '', (await curfew.finishSignIn()).returnTo);
+if (location.pathname === '/oidc/callback')
+  history.replaceState(null, '', (await curfew.finishSignIn()).returnTo);
 
 const [who, action] = /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll('#who, #action'));
 

@@ -160,7 +160,8 @@ class Client extends EventTarget {
       const isPath = wanted?.startsWith('/');
       const url = new URL(wanted ?? '', isPath ? home : undefined);
       if (!url.href.startsWith(`${home.origin}/`) || url.pathname.startsWith('//')) return home.pathname;
-      const prefix = isPath && !`${url.pathname}/`.startsWith(home.pathname) ? home.pathname.slice(0, -1) : '';
+      const prefix =
+        isPath && !`${url.pathname}/`.startsWith(home.pathname) ? home.pathname.slice(0, -1) : '';
       return prefix + url.pathname + url.search + url.hash;
     } catch {
       return home.pathname;
@@ -263,7 +264,8 @@ class Client extends EventTarget {
    */
   #refresh(seen) {
     const renew = async () => !this.signingOut && this.#renew(seen, DEADLINE);
-    const locked = async () => (navigator.locks ? navigator.locks.request(`${this.#name}-refresh`, renew) : renew());
+    const locked = async () =>
+      navigator.locks ? navigator.locks.request(`${this.#name}-refresh`, renew) : renew();
     return (this.#refreshing ??= locked().finally(() => (this.#refreshing = undefined)));
   }
 
@@ -294,7 +296,14 @@ class Client extends EventTarget {
   /** @param {any} tokens @param {string} id @param {boolean} sso */
   #keep({ accessToken, refreshToken, logoutToken, endSessionUrl, expiresIn }, id, sso) {
     /** @type {Stored} */
-    const stored = { id, sso, renewAt: Date.now() + expiresIn * 900, endSessionUrl, refreshToken, logoutToken };
+    const stored = {
+      id,
+      sso,
+      renewAt: Date.now() + expiresIn * 900,
+      endSessionUrl,
+      refreshToken,
+      logoutToken,
+    };
     if (accessToken) localStorage.setItem(`${this.#name}-access-token`, accessToken);
     localStorage.setItem(`${this.#name}-session`, JSON.stringify(stored));
   }
@@ -338,9 +347,17 @@ class Client extends EventTarget {
 
   /** @param {string} route @param {object} body @param {string | null} [token] */
   #post(route, body, deadline = DEADLINE, token = null) {
-    const headers = { 'content-type': 'application/json', ...(token && { authorization: `Bearer ${token}` }) };
+    const headers = {
+      'content-type': 'application/json',
+      ...(token && { authorization: `Bearer ${token}` }),
+    };
     // With `keepalive`, closing the tab cannot lose a sign-out.
-    const init = { method: 'POST', headers, body: JSON.stringify(body), keepalive: route.startsWith('logout') };
+    const init = {
+      method: 'POST',
+      headers,
+      body: JSON.stringify(body),
+      keepalive: route.startsWith('logout'),
+    };
     return call(this.#api(route), init, deadline);
   }
 }

@@ -10,9 +10,19 @@ export async function render() {
   const user = await requireUser();
   if (!user) return;
   if (!user.roles.includes('admin')) {
-    return showPage(user, 'Admin', h('h1', {}, 'Administration'), h('p', { class: 'notice' }, 'This page needs the admin role.'));
+    return showPage(
+      user,
+      'Admin',
+      h('h1', {}, 'Administration'),
+      h('p', { class: 'notice' }, 'This page needs the admin role.'),
+    );
   }
-  const subject = h('input', { id: 'subject', placeholder: 'alice, or user:oidc:…', autocapitalize: 'none', required: true });
+  const subject = h('input', {
+    id: 'subject',
+    placeholder: 'alice, or user:oidc:…',
+    autocapitalize: 'none',
+    required: true,
+  });
   const messages = h('div', { 'aria-live': 'polite' });
   const results = h('div', { class: 'stack' });
   const trail = auditTrail((name) => {
@@ -33,7 +43,8 @@ export async function render() {
       subject.focus();
     };
     // Ending your own session must also take you through the provider.
-    const endAll = () => (sessions.some(({ current }) => current) ? curfew.signOut() : change('logout', 'POST'));
+    const endAll = () =>
+      sessions.some(({ current }) => current) ? curfew.signOut() : change('logout', 'POST');
     const list = deviceList(sessions, messages, ({ id, current }) =>
       current ? curfew.signOut({ scope: 'device' }) : change(`sessions/${id}`, 'DELETE'),
     );
@@ -42,7 +53,22 @@ export async function render() {
   }
 
   const submit = action(messages, () => lookUp(subject.value.trim()));
-  const form = h('form', { class: 'bar', submit }, field('User', subject), h('button', { class: 'primary' }, 'Look up'));
+  const form = h(
+    'form',
+    { class: 'bar', submit },
+    field('User', subject),
+    h('button', { class: 'primary' }, 'Look up'),
+  );
   await trail.reload();
-  showPage(user, 'Admin', h('h1', {}, 'Administration'), h('h2', {}, 'Sessions'), form, messages, results, h('h2', {}, 'Audit trail'), trail.element);
+  showPage(
+    user,
+    'Admin',
+    h('h1', {}, 'Administration'),
+    h('h2', {}, 'Sessions'),
+    form,
+    messages,
+    results,
+    h('h2', {}, 'Audit trail'),
+    trail.element,
+  );
 }

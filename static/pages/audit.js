@@ -29,7 +29,9 @@ const ACTIONS = {
 /** @param {(subject: string) => void} choose Called when a subject in the table is pressed. */
 export function auditTrail(choose) {
   const subject = h('input', { id: 'audit-subject', placeholder: 'Anyone', autocapitalize: 'none' });
-  const options = Object.entries({ '': 'Any', ...ACTIONS }).map(([value, label]) => h('option', { value }, label));
+  const options = Object.entries({ '': 'Any', ...ACTIONS }).map(([value, label]) =>
+    h('option', { value }, label),
+  );
   const kind = h('select', { id: 'audit-action' }, ...options);
   const messages = h('div');
   const rows = h('tbody');
@@ -39,8 +41,11 @@ export function auditTrail(choose) {
 
   async function more() {
     /** @type {{events: AuditEvent[], next: number | null}} */
-    const { events, next } = await api(`admin/audit?${new URLSearchParams({ ...filter, before, limit: '25' })}`);
-    if (!before) fill(rows, !events.length && h('tr', {}, h('td', { colspan: '4', class: 'muted' }, 'No events.')));
+    const { events, next } = await api(
+      `admin/audit?${new URLSearchParams({ ...filter, before, limit: '25' })}`,
+    );
+    if (!before)
+      fill(rows, !events.length && h('tr', {}, h('td', { colspan: '4', class: 'muted' }, 'No events.')));
     rows.append(...events.map((event) => row(event, choose)));
     before = String(next ?? '');
     older.hidden = !next;
@@ -53,8 +58,18 @@ export function auditTrail(choose) {
   }
 
   const older = button('Show older', action(messages, more));
-  const form = h('form', { class: 'bar', submit: action(messages, reload) }, field('Subject', subject), field('Action', kind), h('button', {}, 'Filter'));
-  const head = h('tr', {}, ...['When', 'What', 'Who', 'From'].map((label) => h('th', { scope: 'col' }, label)));
+  const form = h(
+    'form',
+    { class: 'bar', submit: action(messages, reload) },
+    field('Subject', subject),
+    field('Action', kind),
+    h('button', {}, 'Filter'),
+  );
+  const head = h(
+    'tr',
+    {},
+    ...['When', 'What', 'Who', 'From'].map((label) => h('th', { scope: 'col' }, label)),
+  );
   const table = h('div', { class: 'card' }, h('table', {}, h('thead', {}, head), rows));
   return { element: h('div', { class: 'stack' }, form, messages, table, older), reload };
 }
@@ -68,7 +83,12 @@ function row({ at, action, subject, actor, detail, address, userAgent }, choose)
     {},
     h('td', {}, time(at)),
     h('td', {}, ACTIONS[action] ?? action, aside(detail?.replaceAll('_', ' '))),
-    h('td', {}, subject ? button(subject, () => choose(subject), 'link') : 'Unknown', aside(actor && actor !== subject && `by ${actor}`)),
+    h(
+      'td',
+      {},
+      subject ? button(subject, () => choose(subject), 'link') : 'Unknown',
+      aside(actor && actor !== subject && `by ${actor}`),
+    ),
     h('td', { title: userAgent }, address, aside(describe(userAgent))),
   );
 }

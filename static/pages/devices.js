@@ -14,12 +14,29 @@ import { action, button, h } from './dom.js';
  */
 
 // Browsers claim to be one another, so the more particular names come first.
-const BROWSERS = { Edge: /Edg\w*\//, Opera: /OPR\//, 'Samsung Internet': /SamsungBrowser/, Firefox: /Firefox|FxiOS/, Chrome: /Chrom(e|ium)|CriOS/, Safari: /Safari/ };
-const SYSTEMS = { iPhone: /iPhone/, iPad: /iPad/, Android: /Android/, Windows: /Windows/, ChromeOS: /CrOS/, macOS: /Macintosh/, Linux: /Linux/ };
+const BROWSERS = {
+  Edge: /Edg\w*\//,
+  Opera: /OPR\//,
+  'Samsung Internet': /SamsungBrowser/,
+  Firefox: /Firefox|FxiOS/,
+  Chrome: /Chrom(e|ium)|CriOS/,
+  Safari: /Safari/,
+};
+const SYSTEMS = {
+  iPhone: /iPhone/,
+  iPad: /iPad/,
+  Android: /Android/,
+  Windows: /Windows/,
+  ChromeOS: /CrOS/,
+  macOS: /Macintosh/,
+  Linux: /Linux/,
+};
 
 /** @param {string} userAgent */
 export function describe(userAgent) {
-  const [browser, system] = [BROWSERS, SYSTEMS].map((names) => Object.entries(names).find(([, mark]) => mark.test(userAgent))?.[0]);
+  const [browser, system] = [BROWSERS, SYSTEMS].map(
+    (names) => Object.entries(names).find(([, mark]) => mark.test(userAgent))?.[0],
+  );
   const program = browser ?? (system ? 'Unknown browser' : userAgent.slice(0, 60) || 'Unknown device');
   return system ? `${program} on ${system}` : program;
 }
@@ -27,7 +44,11 @@ export function describe(userAgent) {
 /** @param {number} at */
 export function time(at) {
   const date = new Date(at);
-  return h('time', { datetime: date.toISOString() }, date.toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'short' }));
+  return h(
+    'time',
+    { datetime: date.toISOString() },
+    date.toLocaleString(undefined, { dateStyle: 'medium', timeStyle: 'short' }),
+  );
 }
 
 /**
@@ -38,7 +59,11 @@ export function time(at) {
 export function deviceList(sessions, messages, end) {
   const rows = sessions.map((session) => {
     const name = describe(session.userAgent);
-    const stop = button('End session', action(messages, () => end(session)), 'danger');
+    const stop = button(
+      'End session',
+      action(messages, () => end(session)),
+      'danger',
+    );
     stop.ariaLabel = `End session: ${name}`;
     const method = session.provider === 'oidc' ? 'single sign-on' : 'a password';
     const facts = h(
@@ -46,7 +71,14 @@ export function deviceList(sessions, messages, end) {
       {},
       h('strong', { title: session.userAgent }, name),
       session.current && h('span', { class: 'tag' }, 'This device'),
-      h('p', {}, 'Signed in ', time(session.signedInAt), ` with ${method}`, session.address && ` from ${session.address}`),
+      h(
+        'p',
+        {},
+        'Signed in ',
+        time(session.signedInAt),
+        ` with ${method}`,
+        session.address && ` from ${session.address}`,
+      ),
       h('p', {}, 'Last active ', time(session.lastRefreshAt)),
     );
     return h('li', {}, facts, stop);

@@ -38,7 +38,11 @@ export function field(label, control) {
 export function alertOf(error) {
   // The server puts names and values between backticks.
   const parts = (error instanceof Error ? error.message : String(error)).split('`');
-  return h('p', { class: 'notice error', role: 'alert' }, ...parts.map((part, n) => (n % 2 ? h('code', {}, part) : part)));
+  return h(
+    'p',
+    { class: 'notice error', role: 'alert' },
+    ...parts.map((part, n) => (n % 2 ? h('code', {}, part) : part)),
+  );
 }
 
 /**

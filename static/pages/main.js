@@ -28,5 +28,9 @@ if (load) {
     showCard('Problem', h('h1', {}, 'Something went wrong'), alertOf(error), again);
   }
 } else {
-  showCard('Not found', h('h1', {}, 'There is no such page'), h('a', { href: `${base}/` }, 'Go to the home page'));
+  showCard(
+    'Not found',
+    h('h1', {}, 'There is no such page'),
+    h('a', { href: `${base}/` }, 'Go to the home page'),
+  );
 }

@@ -22,5 +22,12 @@ export async function render() {
   }
 
   await load();
-  showPage(user, 'Devices', heading, h('p', {}, 'You are signed in on these. End any that you do not recognise.'), messages, list);
+  showPage(
+    user,
+    'Devices',
+    heading,
+    h('p', {}, 'You are signed in on these. End any that you do not recognise.'),
+    messages,
+    list,
+  );
 }

@@ -57,9 +57,18 @@ export function displayName(user) {
 export function showPage(user, title, ...children) {
   if (ended) return;
   /** @param {string} path @param {string} label */
-  const link = (path, label) => h('a', { href: base + path, 'aria-current': label === title && 'page' }, label);
-  const links = [link('/account', 'Account'), link('/sessions', 'Devices'), user.roles.includes('admin') && link('/admin', 'Admin')];
-  show(title, h('header', {}, brand(), h('nav', { 'aria-label': 'Pages' }, ...links), userMenu(user)), h('main', {}, ...children));
+  const link = (path, label) =>
+    h('a', { href: base + path, 'aria-current': label === title && 'page' }, label);
+  const links = [
+    link('/account', 'Account'),
+    link('/sessions', 'Devices'),
+    user.roles.includes('admin') && link('/admin', 'Admin'),
+  ];
+  show(
+    title,
+    h('header', {}, brand(), h('nav', { 'aria-label': 'Pages' }, ...links), userMenu(user)),
+    h('main', {}, ...children),
+  );
 }
 
 /** @param {User} user */
@@ -70,7 +79,11 @@ function userMenu(user) {
   ];
   const panel = h('div', { id: 'user-menu', class: 'card', hidden: true }, ...items);
   const initial = [...displayName(user)][0] ?? '';
-  const toggle = h('button', { class: 'avatar', 'aria-label': 'User menu', 'aria-controls': panel.id, 'aria-expanded': 'false' }, initial);
+  const toggle = h(
+    'button',
+    { class: 'avatar', 'aria-label': 'User menu', 'aria-controls': panel.id, 'aria-expanded': 'false' },
+    initial,
+  );
   const menu = h('div', { class: 'menu' }, toggle, panel);
 
   /** @param {boolean} open */

@@ -17,7 +17,12 @@ async function load(page, options) {
 
 /** Makes the stored token look due for renewal. */
 const age = (page) =>
-  page.evaluate(() => localStorage.setItem('cameleer-session', JSON.stringify({ ...JSON.parse(localStorage.getItem('cameleer-session')), renewAt: 1 })));
+  page.evaluate(() =>
+    localStorage.setItem(
+      'cameleer-session',
+      JSON.stringify({ ...JSON.parse(localStorage.getItem('cameleer-session')), renewAt: 1 }),
+    ),
+  );
 
 for (const session_mode of ['bearer', 'cookie']) {
   const app = await startCurfew(null, { session_mode });
@@ -36,9 +41,15 @@ for (const session_mode of ['bearer', 'cookie']) {
       await age(first);
       await second.waitForFunction(() => localStorage.getItem('cameleer-session').includes('"renewAt":1,'));
       // The first refresh is held until the other tab is waiting for its lock.
-      const someoneWaits = () => first.evaluate(async () => (await navigator.locks.query()).pending.length === 1);
-      await first.context().route('**/auth/refresh', (route) => until(someoneWaits).then(() => route.continue()), { times: 1 });
-      const ask = (page) => page.evaluate(async () => (await Promise.all([1, 2, 3].map(() => window.curfew.user()))).map((user) => user.username));
+      const someoneWaits = () =>
+        first.evaluate(async () => (await navigator.locks.query()).pending.length === 1);
+      await first
+        .context()
+        .route('**/auth/refresh', (route) => until(someoneWaits).then(() => route.continue()), { times: 1 });
+      const ask = (page) =>
+        page.evaluate(async () =>
+          (await Promise.all([1, 2, 3].map(() => window.curfew.user()))).map((user) => user.username),
+        );
       assert.deepEqual((await Promise.all([ask(first), ask(second)])).flat(), Array(6).fill('alice'));
       assert.equal(await first.evaluate(() => window.changes), 1);
     });
@@ -47,31 +58,45 @@ for (const session_mode of ['bearer', 'cookie']) {
       const page = await signedIn(t);
       const other = await load(await openTab(page.context(), blank));
       await age(page);
-      await page.route('**/auth/refresh', async (route) => {
-        const response = await route.fetch();
-        assert.equal(response.status(), 200);
-        await other.evaluate(() => void window.curfew.signOut());
-        await page.waitForFunction(() => localStorage.length === 0);
-        await route.fulfill({ response });
-      }, { times: 1 });
-      assert.deepEqual(await page.evaluate(async () => [await window.curfew.user(), localStorage.length]), [null, 0]);
+      await page.route(
+        '**/auth/refresh',
+        async (route) => {
+          const response = await route.fetch();
+          assert.equal(response.status(), 200);
+          await other.evaluate(() => void window.curfew.signOut());
+          await page.waitForFunction(() => localStorage.length === 0);
+          await route.fulfill({ response });
+        },
+        { times: 1 },
+      );
+      assert.deepEqual(await page.evaluate(async () => [await window.curfew.user(), localStorage.length]), [
+        null,
+        0,
+      ]);
     });
 
     test('a store that is down does not sign the page out', async (t) => {
       const page = await signedIn(t);
       await age(page);
-      await page.route('**/api/**', (route) => route.fulfill({ status: 503, json: { error: 'store_unavailable' } }));
-      assert.equal(await page.evaluate(() => window.curfew.user().catch((error) => error.code)), 'store_unavailable');
+      await page.route('**/api/**', (route) =>
+        route.fulfill({ status: 503, json: { error: 'store_unavailable' } }),
+      );
+      assert.equal(
+        await page.evaluate(() => window.curfew.user().catch((error) => error.code)),
+        'store_unavailable',
+      );
       await page.unroute('**/api/**');
       assert.equal((await page.evaluate(() => window.curfew.user())).username, 'alice');
     });
 
     test('the token goes to another origin only when that is allowed', async (t) => {
       const cors = { 'access-control-allow-origin': '*', 'access-control-allow-headers': 'authorization' };
-      const echo = (request, response) => response.writeHead(200, cors).end(String('authorization' in request.headers));
+      const echo = (request, response) =>
+        response.writeHead(200, cors).end(String('authorization' in request.headers));
       const [allowed, other] = [await serve(echo), await serve(echo)];
       const page = await signedIn(t, { allowedOrigins: [`${allowed.origin}/`] });
-      const sent = ({ origin }) => page.evaluate(async (url) => (await window.curfew.fetch(url)).json(), origin);
+      const sent = ({ origin }) =>
+        page.evaluate(async (url) => (await window.curfew.fetch(url)).json(), origin);
       assert.deepEqual([await sent(allowed), await sent(other)], [session_mode === 'bearer', false]);
     });
   });

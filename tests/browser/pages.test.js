@@ -1,12 +1,22 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
-import { SPLASH, copyToken, openPage, press, see, signInLocally, signInWithSso, signOut } from '../support/browser.js';
+import {
+  SPLASH,
+  copyToken,
+  openPage,
+  press,
+  see,
+  signInLocally,
+  signInWithSso,
+  signOut,
+} from '../support/browser.js';
 import { PASSWORD, startCurfew } from '../support/curfew.js';
 import { times } from '../support/process.js';
 
 const MARKUP = '<img src=x onerror=alert(1)><b>';
-const IPHONE = 'Mozilla/5.0 (iPhone; CPU iPhone OS 17_0 like Mac OS X) AppleWebKit/605.1.15 Version/17.0 Mobile/15E148 Safari/604.1';
+const IPHONE =
+  'Mozilla/5.0 (iPhone; CPU iPhone OS 17_0 like Mac OS X) AppleWebKit/605.1.15 Version/17.0 Mobile/15E148 Safari/604.1';
 
 for (const session_mode of ['bearer', 'cookie']) {
   const provider = await startProvider();
@@ -31,7 +41,10 @@ for (const session_mode of ['bearer', 'cookie']) {
       await keys('Enter');
       await see(page, 'Signed in as bob');
       await keys('Tab', 'Tab', 'Tab', 'Enter', 'Escape');
-      assert.equal(await page.getByRole('button', { name: 'User menu' }).getAttribute('aria-expanded'), 'false');
+      assert.equal(
+        await page.getByRole('button', { name: 'User menu' }).getAttribute('aria-expanded'),
+        'false',
+      );
       await keys('ArrowDown', 'Enter');
       await see(page, SPLASH);
     });
@@ -41,7 +54,11 @@ for (const session_mode of ['bearer', 'cookie']) {
       const page = await openPage(t, `${app.url}/sessions`);
       await signInLocally(page);
       await see(page, 'Safari on iPhone');
-      assert.deepEqual(await page.locator('li strong').allTextContents(), ['Chrome on Linux', MARKUP, 'Safari on iPhone']);
+      assert.deepEqual(await page.locator('li strong').allTextContents(), [
+        'Chrome on Linux',
+        MARKUP,
+        'Safari on iPhone',
+      ]);
       assert.match(await page.getByRole('listitem').first().textContent(), /This device/);
       await press(page, 'End session: Safari on iPhone');
       await see(page, 'That session has ended.');

@@ -1,7 +1,17 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
-import { SPLASH, copyToken, openPage, openTab, press, see, signInLocally, signInWithSso, signOut } from '../support/browser.js';
+import {
+  SPLASH,
+  copyToken,
+  openPage,
+  openTab,
+  press,
+  see,
+  signInLocally,
+  signInWithSso,
+  signOut,
+} from '../support/browser.js';
 import { refused, startCurfew } from '../support/curfew.js';
 import { proxyTo } from '../support/http.js';
 import { freePort, serve } from '../support/process.js';
@@ -10,7 +20,9 @@ const UNCONFIRMED = 'We could not confirm your sign-out.';
 
 for (const session_mode of ['bearer', 'cookie']) {
   // No back channel, so that only our own sign-out can end a session.
-  const provider = await startProvider({ client: { backchannel_logout_uri: undefined, backchannel_logout_session_required: false } });
+  const provider = await startProvider({
+    client: { backchannel_logout_uri: undefined, backchannel_logout_session_required: false },
+  });
   const app = await startCurfew(null, { session_mode }, { provider });
 
   async function signedIn(t, signIn = signInWithSso, url = app.url) {
@@ -22,7 +34,10 @@ for (const session_mode of ['bearer', 'cookie']) {
 
   /** Asks the provider, without any forced prompt, whether this browser has a session there. */
   async function providerKnows(page) {
-    const url = (await app.auth('oidc/login')).headers.location.replace('prompt=login&max_age=0', 'prompt=none');
+    const url = (await app.auth('oidc/login')).headers.location.replace(
+      'prompt=login&max_age=0',
+      'prompt=none',
+    );
     const { location } = (await page.context().request.get(url, { maxRedirects: 0 })).headers();
     return new URL(location).searchParams.get('error') !== 'login_required';
   }
@@ -34,9 +49,15 @@ for (const session_mode of ['bearer', 'cookie']) {
       assert.equal(answer.status(), 204);
       await see(page, SPLASH);
       assert.equal(page.url(), `${app.url}/login`);
-      assert.deepEqual(await page.evaluate(() => [localStorage.length, sessionStorage.getItem('cameleer:signed_out')]), [0, '1']);
+      assert.deepEqual(
+        await page.evaluate(() => [localStorage.length, sessionStorage.getItem('cameleer:signed_out')]),
+        [0, '1'],
+      );
       await press(page, 'Sign in again');
-      assert.deepEqual([await page.getByLabel('Username').inputValue(), await page.getByLabel('Password').inputValue()], ['', '']);
+      assert.deepEqual(
+        [await page.getByLabel('Username').inputValue(), await page.getByLabel('Password').inputValue()],
+        ['', ''],
+      );
     });
 
     test('A signs out through the provider, whose session is really gone, and B signs in as B', async (t) => {
@@ -54,7 +75,9 @@ for (const session_mode of ['bearer', 'cookie']) {
     test('a copied token gets 401 after the sign-out', async (t) => {
       const page = await signedIn(t);
       const copy = await copyToken(page);
-      const visible = await page.evaluate(() => JSON.stringify([localStorage, sessionStorage, document.cookie]));
+      const visible = await page.evaluate(() =>
+        JSON.stringify([localStorage, sessionStorage, document.cookie]),
+      );
       assert.equal(visible.includes(copy.accessToken), session_mode === 'bearer');
       await app.me(copy);
       await signOut(page);
@@ -66,7 +89,8 @@ for (const session_mode of ['bearer', 'cookie']) {
       const port = await freePort();
       const app = await startCurfew(t, { session_mode }, { provider, origin: `http://localhost:${port}` });
       let stripped = '';
-      const strip = (headers) => (headers.location ? { ...headers, location: headers.location.replace(stripped, '') } : headers);
+      const strip = (headers) =>
+        headers.location ? { ...headers, location: headers.location.replace(stripped, '') } : headers;
       await serve(proxyTo(app.port, { headers: strip }), port);
       const page = await signedIn(t, signInWithSso, app.url);
       await app.logout(await copyToken(page));
@@ -85,7 +109,10 @@ for (const session_mode of ['bearer', 'cookie']) {
       await Promise.all([see(other, SPLASH), see(page, SPLASH)]);
     });
 
-    for (const [name, fail] of [['is refused', (route) => route.fulfill({ status: 503 })], ['hangs', () => {}]]) {
+    for (const [name, fail] of [
+      ['is refused', (route) => route.fulfill({ status: 503 })],
+      ['hangs', () => {}],
+    ]) {
       test(`if the sign-out ${name}, the page still leaves through the provider, says so, and can try again`, async (t) => {
         const page = await signedIn(t);
         const copy = await copyToken(page);
@@ -94,7 +121,11 @@ for (const session_mode of ['bearer', 'cookie']) {
         await see(page, UNCONFIRMED);
         assert.equal(await page.getByText(SPLASH).count(), 0);
         assert.equal(await providerKnows(page), false);
-        assert.ok(!(await page.evaluate(() => JSON.stringify([localStorage, sessionStorage]))).includes(copy.accessToken));
+        assert.ok(
+          !(await page.evaluate(() => JSON.stringify([localStorage, sessionStorage]))).includes(
+            copy.accessToken,
+          ),
+        );
         await see(await openTab(page.context(), app.url), 'Sign in with Single Sign-On');
 
         assert.deepEqual(await app.live(copy), [true]);
@@ -108,10 +139,16 @@ for (const session_mode of ['bearer', 'cookie']) {
     test('a 401 during the sign-out starts no navigation of its own', async (t) => {
       const page = await signedIn(t);
       const navigations = [];
-      page.on('request', (request) => request.isNavigationRequest() && navigations.push(new URL(request.url()).pathname));
+      page.on(
+        'request',
+        (request) => request.isNavigationRequest() && navigations.push(new URL(request.url()).pathname),
+      );
       await page.route('**/auth/logout', async (route) => {
         const response = await route.fetch();
-        await Promise.all([page.waitForResponse((answer) => answer.status() === 401), page.evaluate(() => document.dispatchEvent(new Event('visibilitychange')))]);
+        await Promise.all([
+          page.waitForResponse((answer) => answer.status() === 401),
+          page.evaluate(() => document.dispatchEvent(new Event('visibilitychange'))),
+        ]);
         await route.fulfill({ response });
       });
       await signOut(page);
@@ -121,18 +158,29 @@ for (const session_mode of ['bearer', 'cookie']) {
 
     test('Back after the sign-out shows nothing of the user', async (t) => {
       const page = await signedIn(t, signInLocally);
-      await page.evaluate(() => addEventListener('pageshow', () => sessionStorage.setItem('restored', document.body.textContent), true));
+      await page.evaluate(() =>
+        addEventListener(
+          'pageshow',
+          () => sessionStorage.setItem('restored', document.body.textContent),
+          true,
+        ),
+      );
       await page.getByRole('link', { name: 'Devices' }).click();
       await see(page, 'This device');
       await signOut(page);
       await see(page, SPLASH);
       await Promise.all([page.waitForRequest(`${app.url}/login`), page.evaluate(() => history.back())]);
       await see(page, SPLASH);
-      assert.doesNotMatch(await page.evaluate(() => document.body.textContent + sessionStorage.getItem('restored')), /alice/i);
+      assert.doesNotMatch(
+        await page.evaluate(() => document.body.textContent + sessionStorage.getItem('restored')),
+        /alice/i,
+      );
     });
 
     test('with no end-session endpoint the tokens die, and the splash warns of the provider', async (t) => {
-      const provider = await startProvider({ config: { features: { rpInitiatedLogout: { enabled: false } } } });
+      const provider = await startProvider({
+        config: { features: { rpInitiatedLogout: { enabled: false } } },
+      });
       const app = await startCurfew(t, { session_mode }, { provider });
       const page = await signedIn(t, signInWithSso, app.url);
       const copy = await copyToken(page);
@@ -144,14 +192,24 @@ for (const session_mode of ['bearer', 'cookie']) {
     for (const stripped of [false, true]) {
       test(`under a base path${stripped ? ' that a proxy strips' : ''}, none of our cookies is left`, async (t) => {
         const port = await freePort();
-        const app = await startCurfew(t, { session_mode }, { provider, base: '/auth', origin: `http://localhost:${port}` });
-        await serve(proxyTo(app.port, { path: (url) => (stripped ? url.replace(/^\/auth\/?/, '/') : url) }), port);
+        const app = await startCurfew(
+          t,
+          { session_mode },
+          { provider, base: '/auth', origin: `http://localhost:${port}` },
+        );
+        await serve(
+          proxyTo(app.port, { path: (url) => (stripped ? url.replace(/^\/auth\/?/, '/') : url) }),
+          port,
+        );
         const page = await signedIn(t, signInWithSso, app.url);
         await page.context().request.get(`${app.url}/api/v1/auth/oidc/login`, { maxRedirects: 0 });
         await signOut(page);
         await see(page, SPLASH);
         assert.equal(page.url(), `${app.url}/login`);
-        assert.deepEqual((await page.context().cookies()).filter(({ domain }) => domain === 'localhost'), []);
+        assert.deepEqual(
+          (await page.context().cookies()).filter(({ domain }) => domain === 'localhost'),
+          [],
+        );
       });
     }
   });

@@ -16,7 +16,8 @@ const NO_RUST = { PATH: '/usr/bin:/bin' };
 
 /** Plain `spin up` where there is Spin; else the same folder on the embedded host. */
 function plainUp(t, cwd, port, program = curfewBin) {
-  const [command, ...args] = runtime === 'spin' ? [process.env.SPIN_BIN, 'up'] : [program, 'up', '--runtime', 'embedded'];
+  const [command, ...args] =
+    runtime === 'spin' ? [process.env.SPIN_BIN, 'up'] : [program, 'up', '--runtime', 'embedded'];
   return serveFor(t, command, [...args, '--listen', `127.0.0.1:${port}`], port, { cwd });
 }
 
@@ -35,11 +36,19 @@ test('render writes a folder that runs by itself, and a SpinApp with no secret i
   const [port, provider, here] = [await freePort(), await startProvider(), workspace()];
   const url = `http://localhost:${port}/cameleer`;
   const { oidc_client_id, oidc_client_secret } = provider.register(url);
-  await succeeds(here.curfew(`init Acme_1 --public-url ${url} --oidc-issuer ${provider.issuer} --oidc-client-id ${oidc_client_id}`));
-  here.write('tenants.toml', `${here.read('tenants.toml')}app_name = 'no: "$HOME" \\'\noidc_client_secret = { env = "SECRET" }\n`);
+  await succeeds(
+    here.curfew(
+      `init Acme_1 --public-url ${url} --oidc-issuer ${provider.issuer} --oidc-client-id ${oidc_client_id}`,
+    ),
+  );
+  here.write(
+    'tenants.toml',
+    `${here.read('tenants.toml')}app_name = 'no: "$HOME" \\'\noidc_client_secret = { env = "SECRET" }\n`,
+  );
   await succeeds(here.curfew(['user', 'add', 'carol', '--tenant', 'acme_1', '--name', "O'Neil"], { input }));
   const options = { env: { SECRET: oidc_client_secret } };
-  for (let run = 0; run < 2; run++) await succeeds(here.curfew('render Acme_1 --image registry.test/a:1', options));
+  for (let run = 0; run < 2; run++)
+    await succeeds(here.curfew('render Acme_1 --image registry.test/a:1', options));
   assert.equal((await here.curfew('render Acme_1 --out .', options)).code, 1);
 
   await plainUp(t, join(here.dir, 'deploy/Acme_1'), port);
@@ -48,9 +57,13 @@ test('render writes a folder that runs by itself, and a SpinApp with no secret i
   assert.equal((await send(`${url}/api/v1/auth/config`)).body.appName, 'no: "$HOME" \\');
 
   const [manifest, yaml] = ['spin.toml', 'spinapp.yaml'].map((name) => here.read(`deploy/Acme_1/${name}`));
-  for (const hidden of [oidc_client_secret, here.read('secrets/Acme_1/token_secrets').trim(), 'argon2']) assert.ok(!(manifest + yaml).includes(hidden));
+  for (const hidden of [oidc_client_secret, here.read('secrets/Acme_1/token_secrets').trim(), 'argon2'])
+    assert.ok(!(manifest + yaml).includes(hidden));
   const { apiVersion, kind, metadata, spec } = parse(yaml);
-  assert.deepEqual([apiVersion, kind, metadata.name, spec.image, spec.executor], ['core.spinkube.dev/v1alpha1', 'SpinApp', 'curfew-acme-1', 'registry.test/a:1', 'containerd-shim-spin']);
+  assert.deepEqual(
+    [apiVersion, kind, metadata.name, spec.image, spec.executor],
+    ['core.spinkube.dev/v1alpha1', 'SpinApp', 'curfew-acme-1', 'registry.test/a:1', 'containerd-shim-spin'],
+  );
   assert.equal(spec.variables.find(({ name }) => name === 'app_name').value, 'no: "$HOME" \\');
   const referred = spec.variables.flatMap(({ valueFrom }) => valueFrom?.secretKeyRef.key ?? []);
   assert.deepEqual(referred, readdirSync(join(here.dir, 'deploy/Acme_1/kube-secret')).sort());
@@ -62,10 +75,16 @@ test('up takes a tenant’s name, says which runtime it chose, and stops on SIGT
   const env = { SPIN_BIN: process.env.SPIN_BIN ?? '/bin/true', SPIN_VARIABLE_APP_NAME: 'of another tenant' };
   const server = await serveFor(t, curfewBin, ['up', 'a'], port, { cwd: here.dir, env });
   assert.equal((await send(`http://localhost:${port}/a/api/v1/auth/config`)).body.appName, 'cameleer');
-  assert.match(server.log, runtime === 'spin' ? /on Spin \d/ : /embedded host \(`\/bin\/true` is not Spin 4.1 or later\)/);
+  assert.match(
+    server.log,
+    runtime === 'spin' ? /on Spin \d/ : /embedded host \(`\/bin\/true` is not Spin 4.1 or later\)/,
+  );
   process.kill(server.pid, 'SIGTERM');
   await until(async () => !(await isListening(port)));
-  assert.match((await here.curfew('up a --runtime spin', { env: { SPIN_BIN: '/bin/true' } })).stderr, /not Spin 4.1/);
+  assert.match(
+    (await here.curfew('up a --runtime spin', { env: { SPIN_BIN: '/bin/true' } })).stderr,
+    /not Spin 4.1/,
+  );
 });
 
 test('the release archive checks out, and runs the main job with no Rust on PATH', async (t) => {

@@ -19,7 +19,12 @@ function generator(seed) {
 export async function runChaos(t, { seed, operations, killEvery, from }) {
   const redis = await startRedis({ durable: true });
   t.after(() => redis.stop());
-  const settings = { public_url: 'https://app.test', token_secrets: secret(), access_token_ttl: '1d', local_users: NAMES.map((username) => ({ ...USERS[1], username })) };
+  const settings = {
+    public_url: 'https://app.test',
+    token_secrets: secret(),
+    access_token_ttl: '1d',
+    local_users: NAMES.map((username) => ({ ...USERS[1], username })),
+  };
   const nodes = await times(2, 1, () => startCurfew(t, settings, { redis, from, quiet: true }));
   const [sessions, signOuts, recent] = [[], [], new Map(NAMES.map((name) => [name, []]))];
   const counts = { answered: 0, failed: 0, accepted: 0, refused: 0, nodeKills: 0, redisKills: 0 };
@@ -28,7 +33,9 @@ export async function runChaos(t, { seed, operations, killEvery, from }) {
   /** Only a request that got no answer at all is let through as a failure. */
   async function attempt(request) {
     const sent = ++tick;
-    const answer = await request().catch((error) => (['ECONNREFUSED', 'ECONNRESET', 'EPIPE'].includes(error.code) ? { status: 503 } : Promise.reject(error)));
+    const answer = await request().catch((error) =>
+      ['ECONNREFUSED', 'ECONNRESET', 'EPIPE'].includes(error.code) ? { status: 503 } : Promise.reject(error),
+    );
     const event = { ...answer, sent, answered: ++tick };
     counts[answer.status === 503 ? 'failed' : 'answered']++;
     if (answer.status === 503) await sleep(20);
@@ -58,8 +65,18 @@ export async function runChaos(t, { seed, operations, killEvery, from }) {
   }
 
   async function signOut(node, session, everywhere) {
-    const { sent, answered, status } = await attempt(() => node.logout(session.tokens, everywhere ? '' : '?scope=device'));
-    signOuts.push({ user: session.user, session, everywhere, sent, answered, status, over: status === 204 ? answered : Infinity });
+    const { sent, answered, status } = await attempt(() =>
+      node.logout(session.tokens, everywhere ? '' : '?scope=device'),
+    );
+    signOuts.push({
+      user: session.user,
+      session,
+      everywhere,
+      sent,
+      answered,
+      status,
+      over: status === 204 ? answered : Infinity,
+    });
   }
 
   async function client(random) {
@@ -69,7 +86,13 @@ export async function runChaos(t, { seed, operations, killEvery, from }) {
       if (!session || roll < 3) await signIn(node, user);
       else if (roll < 7) await refresh(node, session);
       else if (roll < 10) await signOut(node, session, roll < 9);
-      else observe(session, await attempt(() => node.auth('verify', { token: (roll % 2 ? session.first : session.tokens).accessToken })));
+      else
+        observe(
+          session,
+          await attempt(() =>
+            node.auth('verify', { token: (roll % 2 ? session.first : session.tokens).accessToken }),
+          ),
+        );
     }
   }
 
@@ -89,7 +112,16 @@ export async function runChaos(t, { seed, operations, killEvery, from }) {
     }
   }
 
-  await Promise.all([saboteur(generator(seed)), times(CLIENTS, CLIENTS, (n) => client(generator(seed + n + 1)))]);
+  await Promise.all([
+    saboteur(generator(seed)),
+    times(CLIENTS, CLIENTS, (n) => client(generator(seed + n + 1))),
+  ]);
   const faults = check(sessions, signOuts);
-  return { faults, ...counts, sessions: sessions.length, signOuts: signOuts.length, bindingSignOuts: signOuts.filter((out) => out.wasLive && out.status === 204).length };
+  return {
+    faults,
+    ...counts,
+    sessions: sessions.length,
+    signOuts: signOuts.length,
+    bindingSignOuts: signOuts.filter((out) => out.wasLive && out.status === 204).length,
+  };
 }

@@ -12,7 +12,11 @@ const operations = Number(process.env.CURFEW_CHAOS_OPERATIONS ?? 12_000);
 const seed = Number(process.env.CURFEW_CHAOS_SEED ?? 1);
 
 test('through kills of nodes and Redis, no token outlives a sign-out and no session is lost', async (t) => {
-  const { faults, ...counts } = await runChaos(t, { seed, operations, killEvery: Math.min(Math.ceil(operations / 7), 25_000) });
+  const { faults, ...counts } = await runChaos(t, {
+    seed,
+    operations,
+    killEvery: Math.min(Math.ceil(operations / 7), 25_000),
+  });
   t.diagnostic(JSON.stringify(counts));
   assert.deepEqual(faults, []);
   assert.ok(Object.values(counts).every((count) => count > 0));
@@ -21,7 +25,8 @@ test('through kills of nodes and Redis, no token outlives a sign-out and no sess
 test('the checker catches a build whose sign-out deletes and writes the wrong keys', async (t) => {
   // The classic fault: the sign-out looks under another key than the check does.
   const from = tempDir();
-  for (const path of ['spin.toml', 'target/components']) cpSync(join(root, path), join(from, path), { recursive: true });
+  for (const path of ['spin.toml', 'target/components'])
+    cpSync(join(root, path), join(from, path), { recursive: true });
   const file = join(from, 'target/components/logout.wasm');
   const [good, broken] = [readFileSync(file, 'latin1'), 'sessi0n|'];
   assert.ok(good.includes('session|'));

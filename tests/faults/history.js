@@ -15,16 +15,24 @@ export function check(sessions, signOuts) {
   const [sessionsOf, signOutsOf] = [sessions, signOuts].map(byUser);
   for (const [user, outs] of signOutsOf) {
     const reaches = (out, session) => out.session === session || (out.everywhere && session.sent < out.over);
-    for (const out of outs) out.wasLive = !outs.some((other) => other !== out && other.sent < out.answered && reaches(other, out.session));
+    for (const out of outs)
+      out.wasLive = !outs.some(
+        (other) => other !== out && other.sent < out.answered && reaches(other, out.session),
+      );
     for (const session of sessionsOf.get(user)) {
-      const covers = (out) => out.session === session || (out.everywhere && out.wasLive && session.answered < out.sent);
-      const ended = Math.min(...outs.filter((out) => out.status === 204 && covers(out)).map((out) => out.answered));
-      if (session.accepted.some((sent) => sent > ended)) faults.push(`a token of ${user} was accepted after its sign-out`);
+      const covers = (out) =>
+        out.session === session || (out.everywhere && out.wasLive && session.answered < out.sent);
+      const ended = Math.min(
+        ...outs.filter((out) => out.status === 204 && covers(out)).map((out) => out.answered),
+      );
+      if (session.accepted.some((sent) => sent > ended))
+        faults.push(`a token of ${user} was accepted after its sign-out`);
       session.mayEndFrom = Math.min(...outs.filter((out) => reaches(out, session)).map((out) => out.sent));
     }
   }
   for (const { user, refused, mayEndFrom = Infinity } of sessions) {
-    if (refused.some((answered) => answered < mayEndFrom)) faults.push(`a session of ${user} was lost without cause`);
+    if (refused.some((answered) => answered < mayEndFrom))
+      faults.push(`a session of ${user} was lost without cause`);
   }
   return faults;
 }

@@ -8,7 +8,10 @@ import { startRedis } from '../support/redis.js';
 
 const redis = await startRedis({ durable: true });
 const settings = { public_url: 'https://app.test', token_secrets: secret(), introspection_secret: 's' };
-const [one, two] = [await startCurfew(null, settings, { redis }), await startCurfew(null, settings, { redis })];
+const [one, two] = [
+  await startCurfew(null, settings, { redis }),
+  await startCurfew(null, settings, { redis }),
+];
 
 test('a sign-out on one node is in force on the other at once', async () => {
   const tokens = ok(await two.refresh(await one.login()));
@@ -21,7 +24,11 @@ test('a sign-out on one node is in force on the other at once', async () => {
 });
 
 test('tenants that share a Redis and a secret cannot touch each other', async (t) => {
-  const other = await startCurfew(t, { ...settings, public_url: 'https://app.test/b' }, { redis, base: '/b' });
+  const other = await startCurfew(
+    t,
+    { ...settings, public_url: 'https://app.test/b' },
+    { redis, base: '/b' },
+  );
   const [ours, theirs] = [await one.login('bob'), await other.login('bob')];
   refused(await other.auth('verify', { token: ours.accessToken }), 401, 'invalid_token');
   refused(await other.refresh(ours), 401, 'invalid_token');

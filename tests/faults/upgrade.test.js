@@ -13,14 +13,19 @@ const fixtures = join(root, 'tests/fixtures');
 
 for (const release of readdirSync(fixtures)) {
   test(`in the store of ${release}, live sessions stay live and revoked ones stay dead`, async (t) => {
-    const { settings, live, dead, spent, providerSid, actions } = JSON.parse(readFileSync(join(fixtures, release, 'tokens.json')));
+    const { settings, live, dead, spent, providerSid, actions } = JSON.parse(
+      readFileSync(join(fixtures, release, 'tokens.json')),
+    );
     const app = await startCurfew(t, settings, { redis: null, provider: await startProvider() });
     await app.stop();
     copyFileSync(join(fixtures, release, 'store.db'), join(app.stateDir, 'sqlite_key_value.db'));
     await app.start();
 
     const { events } = ok(await app.request('/api/v1/admin/audit', { token: live.admin.accessToken }));
-    assert.deepEqual(events.map(({ action }) => action), actions);
+    assert.deepEqual(
+      events.map(({ action }) => action),
+      actions,
+    );
     for (const tokens of Object.values(dead)) {
       assert.deepEqual(await app.live(tokens), [false]);
       refused(await app.refresh(tokens), 401, 'token_revoked');
@@ -35,6 +40,11 @@ for (const release of readdirSync(fixtures)) {
     await app.auth(`oidc/frontchannel-logout?sid=${providerSid}`);
     await app.login('root');
     await app.auth('logout', { json: { logoutToken: live.admin.logoutToken } });
-    assert.deepEqual(await app.live(live.rotated, live.provider, live.admin, live.afterSignOut), [false, false, false, true]);
+    assert.deepEqual(await app.live(live.rotated, live.provider, live.admin, live.afterSignOut), [
+      false,
+      false,
+      false,
+      true,
+    ]);
   });
 }

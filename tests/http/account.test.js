@@ -6,14 +6,20 @@ import { times } from '../support/process.js';
 
 const provider = await startProvider();
 const app = await startCurfew(null, {}, { provider });
-const as = ({ accessToken }, path, method = 'GET') => app.request(`/api/v1/${path}`, { method, token: accessToken });
+const as = ({ accessToken }, path, method = 'GET') =>
+  app.request(`/api/v1/${path}`, { method, token: accessToken });
 
 test('a person lists and ends their own devices, and nobody else’s', async () => {
-  const phone = await app.login('alice', { headers: { 'user-agent': 'Phone', 'spin-client-addr': '192.0.2.9:1', 'x-forwarded-for': '192.0.2.9' } });
+  const phone = await app.login('alice', {
+    headers: { 'user-agent': 'Phone', 'spin-client-addr': '192.0.2.9:1', 'x-forwarded-for': '192.0.2.9' },
+  });
   const [laptop, stranger] = [await app.login('alice'), await app.login('bob')];
   ok(await app.refresh(phone));
   const [own, other] = ok(await as(laptop, 'auth/sessions')).sessions;
-  assert.deepEqual([own.current, other.current, other.userAgent, other.address, other.provider], [true, false, 'Phone', '127.0.0.1', 'local']);
+  assert.deepEqual(
+    [own.current, other.current, other.userAgent, other.address, other.provider],
+    [true, false, 'Phone', '127.0.0.1', 'local'],
+  );
   assert.ok(other.lastRefreshAt > other.signedInAt);
 
   refused(await as(stranger, `auth/sessions/${other.id}`, 'DELETE'), 404, 'not_found');
@@ -24,7 +30,12 @@ test('a person lists and ends their own devices, and nobody else’s', async () 
 
 test('each admin route needs the admin role', async () => {
   const alice = await app.login('alice');
-  for (const [path, method] of [['audit'], ['users/bob/sessions'], ['users/bob/sessions/1', 'DELETE'], ['users/bob/logout', 'POST']]) {
+  for (const [path, method] of [
+    ['audit'],
+    ['users/bob/sessions'],
+    ['users/bob/sessions/1', 'DELETE'],
+    ['users/bob/logout', 'POST'],
+  ]) {
     refused(await as(alice, `admin/${path}`, method), 403, 'insufficient_role');
     refused(await as({}, `admin/${path}`, method), 401, 'missing_token');
   }
@@ -57,21 +68,31 @@ test('an admin may spell a local subject in any case, with or without its prefix
 });
 
 test('paging through the audit trail gives each event once, newest first', async () => {
-  await times(8, 4, async () => [await app.tryLogin('bob', 'wrong'), await app.logout(await app.login('bob'), '?scope=device')]);
+  await times(8, 4, async () => [
+    await app.tryLogin('bob', 'wrong'),
+    await app.logout(await app.login('bob'), '?scope=device'),
+  ]);
   const root = await app.login('root');
   const page = async (query) => ok(await as(root, `admin/audit?subject=user:bob&${query}`));
   const { events: all } = await page('limit=1000');
   const paged = [];
-  for (let before = ''; before !== null; ) {
+  for (let before = ''; before !== null;) {
     const { events, next } = await page(`limit=5&before=${before}`);
     paged.push(...events);
     before = next;
   }
   assert.deepEqual(paged, all);
-  assert.deepEqual(all.map(({ at }) => at), all.map(({ at }) => at).sort((a, b) => b - a));
+  assert.deepEqual(
+    all.map(({ at }) => at),
+    all.map(({ at }) => at).sort((a, b) => b - a),
+  );
   assert.equal((await page('action=login_failed')).events.length, 8);
-  assert.deepEqual((await page(`before=${all[3].at}`)).events, all.filter(({ at }) => at < all[3].at));
-  for (const query of ['limit=0', 'limit=x', 'before=x', 'action=x', 'subject=a:b']) refused(await as(root, `admin/audit?${query}`), 400, 'invalid_request');
+  assert.deepEqual(
+    (await page(`before=${all[3].at}`)).events,
+    all.filter(({ at }) => at < all[3].at),
+  );
+  for (const query of ['limit=0', 'limit=x', 'before=x', 'action=x', 'subject=a:b'])
+    refused(await as(root, `admin/audit?${query}`), 400, 'invalid_request');
 });
 
 test('past fifty sessions the oldest ends', async (t) => {

@@ -4,7 +4,11 @@ import { decodeJwt } from 'jose';
 import { ok, refused, startCurfew } from '../support/curfew.js';
 import { until } from '../support/process.js';
 
-const app = await startCurfew(null, { session_mode: 'cookie', public_url: 'https://app.test/auth', app_name: 'My App' }, { base: '/auth' });
+const app = await startCurfew(
+  null,
+  { session_mode: 'cookie', public_url: 'https://app.test/auth', app_name: 'My App' },
+  { base: '/auth' },
+);
 
 async function signIn(target = app) {
   const jar = new Map();
@@ -14,10 +18,18 @@ async function signIn(target = app) {
 
 test('the tokens sit in scoped HttpOnly cookies, and in no body', async () => {
   const jar = new Map();
-  for (const answer of [await app.tryLogin('alice', undefined, { jar }), await app.auth('refresh', { method: 'POST', jar })]) {
+  for (const answer of [
+    await app.tryLogin('alice', undefined, { jar }),
+    await app.auth('refresh', { method: 'POST', jar }),
+  ]) {
     assert.deepEqual(ok(answer), { expiresIn: 900, endSessionUrl: null });
     const shapes = answer.cookies.map((cookie) => cookie.replace(/=[^;]+/, '').replace(/\d+$/, ''));
-    assert.deepEqual(shapes, ['access', 'refresh'].map((name) => `My_App-${name}; HttpOnly; SameSite=Lax; Secure; Path=/auth; Max-Age=`));
+    assert.deepEqual(
+      shapes,
+      ['access', 'refresh'].map(
+        (name) => `My_App-${name}; HttpOnly; SameSite=Lax; Secure; Path=/auth; Max-Age=`,
+      ),
+    );
   }
 });
 
@@ -37,11 +49,24 @@ test('a sign-out clears the cookies, and a copy of them is dead', async () => {
 test('another site can use no route with our cookies', async () => {
   const jar = await signIn();
   for (const headers of [{ origin: 'https://sibling.app.test' }, { 'sec-fetch-site': 'cross-site' }]) {
-    for (const [route, method] of [['logout', 'POST'], ['refresh', 'POST'], ['login', 'POST'], ['oidc/callback', 'POST'], ['sessions/1', 'DELETE'], ['verify', 'POST']]) {
+    for (const [route, method] of [
+      ['logout', 'POST'],
+      ['refresh', 'POST'],
+      ['login', 'POST'],
+      ['oidc/callback', 'POST'],
+      ['sessions/1', 'DELETE'],
+      ['verify', 'POST'],
+    ]) {
       refused(await app.auth(route, { method, jar, headers }), 403, 'cross_site_request');
     }
   }
-  ok(await app.auth('refresh', { method: 'POST', jar, headers: { origin: 'https://app.test', 'sec-fetch-site': 'same-origin' } }));
+  ok(
+    await app.auth('refresh', {
+      method: 'POST',
+      jar,
+      headers: { origin: 'https://app.test', 'sec-fetch-site': 'same-origin' },
+    }),
+  );
 });
 
 test('a visitor stays in after the access token expires, but not with a spent refresh cookie', async (t) => {
@@ -59,7 +84,8 @@ test('once the page has marked an unconfirmed sign-out, the cookies only sign ou
   const jar = await signIn();
   const copy = new Map(jar);
   jar.set('My_App-signing-out', '1');
-  for (const [route, method] of [['verify'], ['refresh', 'POST']]) refused(await app.auth(route, { method, jar }), 401, 'token_revoked');
+  for (const [route, method] of [['verify'], ['refresh', 'POST']])
+    refused(await app.auth(route, { method, jar }), 401, 'token_revoked');
   await app.auth('logout', { method: 'POST', jar });
   assert.equal(jar.size, 0);
   refused(await app.auth('verify', { jar: copy }), 401, 'token_revoked');

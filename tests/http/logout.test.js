@@ -13,10 +13,20 @@ test('a sign-out ends every token of that user on every route, and nobody elseâ€
   assert.deepEqual(await app.live(first, second, other), [true, true, true]);
   assert.equal((await app.logout(first)).status, 204);
   for (const tokens of [first, second]) {
-    for (const route of ['auth/me', 'auth/verify', 'auth/sessions', 'admin/audit', 'admin/users/user:bob/sessions']) {
+    for (const route of [
+      'auth/me',
+      'auth/verify',
+      'auth/sessions',
+      'admin/audit',
+      'admin/users/user:bob/sessions',
+    ]) {
       refused(await app.request(`/api/v1/${route}`, { token: tokens.accessToken }), 401, 'token_revoked');
     }
-    refused(await app.request('/api/v1/admin/users/user:bob/logout', { method: 'POST', token: tokens.accessToken }), 401, 'token_revoked');
+    refused(
+      await app.request('/api/v1/admin/users/user:bob/logout', { method: 'POST', token: tokens.accessToken }),
+      401,
+      'token_revoked',
+    );
     refused(await app.refresh(tokens), 401, 'token_revoked');
   }
   assert.deepEqual(await app.live(other, await app.login('root')), [true, true]);
@@ -25,15 +35,31 @@ test('a sign-out ends every token of that user on every route, and nobody elseâ€
 test('a sign-out is audited in the store and as one JSON log line', async () => {
   const tokens = await app.login('alice');
   const { sessionId } = await app.me(tokens);
-  await app.auth('logout', { method: 'POST', token: tokens.accessToken, headers: { 'user-agent': 'a "quoted" agent' } });
+  await app.auth('logout', {
+    method: 'POST',
+    token: tokens.accessToken,
+    headers: { 'user-agent': 'a "quoted" agent' },
+  });
   const [event] = await app.audit('subject=user:alice');
   assert.deepEqual(
     { ...event, id: 0, at: 0 },
-    { id: 0, at: 0, action: 'logout', subject: 'user:alice', sessionId, detail: 'everywhere', address: '127.0.0.1', userAgent: 'a "quoted" agent' },
+    {
+      id: 0,
+      at: 0,
+      action: 'logout',
+      subject: 'user:alice',
+      sessionId,
+      detail: 'everywhere',
+      address: '127.0.0.1',
+      userAgent: 'a "quoted" agent',
+    },
   );
   const lines = () => app.server.log.split('\n').filter((line) => line.includes(`"id":${event.id}`));
   await until(() => lines().length);
-  assert.deepEqual(lines().map((line) => JSON.parse(line)), [{ log: 'audit', tenant: app.url, stored: true, ...event }]);
+  assert.deepEqual(
+    lines().map((line) => JSON.parse(line)),
+    [{ log: 'audit', tenant: app.url, stored: true, ...event }],
+  );
   assert.doesNotMatch(app.server.log, /eyJ|correct horse|argon2/);
 });
 
@@ -43,7 +69,14 @@ test('a sign-out with no credential, a bad one or a dead one is a 204 that chang
   const live = await app.login('alice');
   const before = await app.audit('action=logout');
   const forged = live.accessToken.replace(/[^.]+$/, 'A'.repeat(43));
-  for (const options of [{}, { token: 'x' }, { token: forged }, { token: dead.accessToken }, { json: dead }, { body: '{' }]) {
+  for (const options of [
+    {},
+    { token: 'x' },
+    { token: forged },
+    { token: dead.accessToken },
+    { json: dead },
+    { body: '{' },
+  ]) {
     const { status, cookies } = await app.auth('logout', { method: 'POST', ...options });
     assert.deepEqual([status, cookies], [204, []]);
   }
@@ -53,7 +86,10 @@ test('a sign-out with no credential, a bad one or a dead one is a 204 that chang
 
 test('a local user and a providerâ€™s user of the same name are each revoked, apart', async () => {
   const [local, remote] = [await app.login(' ALICE '), await app.sso('alice')];
-  assert.deepEqual([(await app.me(local)).subject, (await app.me(remote)).subject], ['user:alice', 'user:oidc:alice']);
+  assert.deepEqual(
+    [(await app.me(local)).subject, (await app.me(remote)).subject],
+    ['user:alice', 'user:oidc:alice'],
+  );
   await app.logout(local);
   assert.deepEqual(await app.live(local, remote), [false, true]);
   await app.logout(remote);

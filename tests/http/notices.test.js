@@ -25,7 +25,14 @@ async function user() {
 const idToken = ({ endSessionUrl }) => decodeJwt(new URL(endSessionUrl).searchParams.get('id_token_hint'));
 
 function notice(claims, { header, key = provider.keys[0] } = {}) {
-  const good = { iss: provider.issuer, aud: 'client-0', iat: now(), exp: now() + 120, jti: randomUUID(), events: { [EVENT]: {} } };
+  const good = {
+    iss: provider.issuer,
+    aud: 'client-0',
+    iat: now(),
+    exp: now() + 120,
+    jti: randomUUID(),
+    events: { [EVENT]: {} },
+  };
   return sign(key, { typ: 'logout+jwt', ...header }, { ...good, ...claims });
 }
 
@@ -34,7 +41,11 @@ const post = async (token) => app.auth('oidc/backchannel-logout', { form: { logo
 test('signing out at the provider from a second client kills our token', async (t) => {
   const second = await startCurfew(t, {}, { provider });
   const providerJar = new Map();
-  const [ours, otherBrowser, theirs] = [await app.sso('bob', { providerJar }), await app.sso('bob'), await second.sso('bob', { providerJar })];
+  const [ours, otherBrowser, theirs] = [
+    await app.sso('bob', { providerJar }),
+    await app.sso('bob'),
+    await second.sso('bob', { providerJar }),
+  ];
   await provider.endSession(theirs.endSessionUrl, providerJar);
   assert.deepEqual(await app.live(ours, otherBrowser), [false, true]);
   refused(await app.refresh(ours), 401, 'token_revoked');
@@ -49,9 +60,17 @@ for (const [name, make, live] of [
   ['a sid of another sub', ({ sid }) => notice({ sub: 'bob', sid }), [true, true]],
   ['a session that is already gone', () => notice({ sid: 'gone' }), [true, true]],
   ['sub, with no exp as from Logto 1.37', ({ sub }) => notice({ sub, exp: undefined }), [false, false]],
-  ['sub, with typ JWT as from older Keycloak', ({ sub }) => notice({ sub }, { header: { typ: 'JWT' } }), [false, false]],
+  [
+    'sub, with typ JWT as from older Keycloak',
+    ({ sub }) => notice({ sub }, { header: { typ: 'JWT' } }),
+    [false, false],
+  ],
   ['sub, with no typ', ({ sub }) => notice({ sub }, { header: { typ: undefined } }), [false, false]],
-  ['sub, that was sent before the sessions began', ({ sub }) => notice({ sub, iat: now() - 60 }), [true, true]],
+  [
+    'sub, that was sent before the sessions began',
+    ({ sub }) => notice({ sub, iat: now() - 60 }),
+    [true, true],
+  ],
 ]) {
   test(`a back-channel notice by ${name} is a 200`, async () => {
     const someone = await user();
@@ -101,7 +120,10 @@ test('a front-channel notice ends the session that it names, in a page that may 
   refused(await front({ iss: provider.issuer }), 400, 'invalid_request');
   assert.deepEqual(await app.live(...devices), [true, true]);
   const { status, headers } = await front({ iss: provider.issuer, sid });
-  assert.deepEqual([status, headers['x-frame-options'], headers['content-security-policy']], [200, undefined, "default-src 'none'"]);
+  assert.deepEqual(
+    [status, headers['x-frame-options'], headers['content-security-policy']],
+    [200, undefined, "default-src 'none'"],
+  );
   assert.deepEqual(await app.live(...devices), [false, true]);
   // As Entra ID sends it.
   await front({ sid: idToken(devices[1]).sid });
@@ -110,7 +132,9 @@ test('a front-channel notice ends the session that it names, in a page that may 
 
 function webhook(event, key = 'signing key') {
   const body = JSON.stringify({ createdAt: new Date().toISOString(), ...event });
-  const headers = key ? { 'logto-signature-sha-256': createHmac('sha256', key).update(body).digest('hex') } : {};
+  const headers = key
+    ? { 'logto-signature-sha-256': createHmac('sha256', key).update(body).digest('hex') }
+    : {};
   return app.auth('logto/webhook', { body, headers });
 }
 
@@ -120,7 +144,13 @@ for (const [name, event, key, status, live] of [
   ['a deletion does, with no data', { event: 'User.Deleted', data: null }, undefined, 204, false],
   ['lifting a suspension ends nothing', suspension(false), undefined, 204, true],
   ['another event ends nothing', { event: 'User.Data.Updated' }, undefined, 204, true],
-  ['a suspension from before the sessions ends nothing', { ...suspension(true), createdAt: '2020-01-01T00:00:00.000Z' }, undefined, 204, true],
+  [
+    'a suspension from before the sessions ends nothing',
+    { ...suspension(true), createdAt: '2020-01-01T00:00:00.000Z' },
+    undefined,
+    204,
+    true,
+  ],
   ['a wrong signature is refused', suspension(true), 'other key', 401, true],
   ['no signature is refused', suspension(true), null, 401, true],
 ]) {

@@ -7,7 +7,9 @@ import { ok, refused, startCurfew } from '../support/curfew.js';
 import { times } from '../support/process.js';
 
 const DISCOVERY = '/.well-known/openid-configuration';
-const on = (wanted, answer) => ({ intercept: (route, response) => route === wanted && (answer(response), true) });
+const on = (wanted, answer) => ({
+  intercept: (route, response) => route === wanted && (answer(response), true),
+});
 const provider = await startProvider({ config: { conformIdTokenClaims: true } });
 
 for (const route of [DISCOVERY, '/token', '/jwks', '/me']) {
@@ -35,7 +37,10 @@ test('a provider that hangs fails the sign-in, and meanwhile holds up nothing el
   const app = await startCurfew(t, {}, { provider });
   const [tokens, silent, dripping] = [await app.sso(), await app.beginSso('bob'), await app.beginSso('bob')];
   let hung = 0;
-  provider.tamper.intercept = (route, response) => (route === '/token' && hung++ ? response.write('{') : null, true);
+  provider.tamper.intercept = (route, response) => (
+    route === '/token' && hung++ ? response.write('{') : null,
+    true
+  );
   let settled = false;
   const stuck = Promise.all([app.finishSso(silent), app.finishSso(dripping)]).finally(() => (settled = true));
 
@@ -57,8 +62,18 @@ test('a person who cannot be sent to the provider is sent back to the login page
 const forged = await sign(newKey(), {}, {});
 for (const [name, route, tamper, request] of [
   ['starting sign-ins', DISCOVERY, {}, (app) => app.auth('oidc/login')],
-  ['starting sign-ins while it fails', DISCOVERY, on(DISCOVERY, (response) => response.end()), (app) => app.auth('oidc/login')],
-  ['sending notices with unknown keys', '/jwks', {}, (app) => app.auth('oidc/backchannel-logout', { form: { logout_token: forged } })],
+  [
+    'starting sign-ins while it fails',
+    DISCOVERY,
+    on(DISCOVERY, (response) => response.end()),
+    (app) => app.auth('oidc/login'),
+  ],
+  [
+    'sending notices with unknown keys',
+    '/jwks',
+    {},
+    (app) => app.auth('oidc/backchannel-logout', { form: { logout_token: forged } }),
+  ],
   ['posting made-up codes', '/token', {}, postMadeUpCode],
 ]) {
   test(`strangers cannot hammer the provider by ${name}`, async (t) => {
@@ -67,7 +82,10 @@ for (const [name, route, tamper, request] of [
     const before = provider.count(route);
     await times(400, 8, () => request(app));
     // Each window of some seconds lets a few through, so a slow machine sees more.
-    assert.ok(provider.count(route) - before < (route === '/token' ? 150 : 30), `${provider.count(route) - before} calls`);
+    assert.ok(
+      provider.count(route) - before < (route === '/token' ? 150 : 30),
+      `${provider.count(route) - before} calls`,
+    );
   });
 }
 

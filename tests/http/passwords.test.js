@@ -20,7 +20,9 @@ test('an unknown name and a wrong password get the same answers, throttled or no
 
 test('a guesser is throttled for at most a minute, however the name is spelt, and the owner is not', async (t) => {
   const app = await startCurfew(t, { trusted_proxies: '1' });
-  await times(10, 1, (n) => app.tryLogin(n % 2 ? ' Alice' : 'ALICE', 'wrong', from(`198.51.100.${n}, 192.0.2.1`)));
+  await times(10, 1, (n) =>
+    app.tryLogin(n % 2 ? ' Alice' : 'ALICE', 'wrong', from(`198.51.100.${n}, 192.0.2.1`)),
+  );
   const answer = await app.tryLogin('alice', PASSWORD, from('192.0.2.1'));
   refused(answer, 429, 'too_many_attempts');
   assert.ok(answer.headers['retry-after'] <= 60);
@@ -43,22 +45,36 @@ test('a flood of other names locks nobody out', async (t) => {
 });
 
 test('a flood of failed sign-ins pushes nothing else from the audit trail', async (t) => {
-  const app = await startCurfew(t, { local_users: [...USERS, ...Array.from({ length: 60 }, (_, n) => ({ ...USERS[1], username: `u${n}` }))] });
+  const app = await startCurfew(t, {
+    local_users: [...USERS, ...Array.from({ length: 60 }, (_, n) => ({ ...USERS[1], username: `u${n}` }))],
+  });
   await app.logout(await app.login('bob'));
   await times(600, 8, (n) => app.tryLogin(`u${n % 60}`, 'wrong'));
   assert.equal((await app.audit('action=login_failed&limit=1000')).length, 500);
-  assert.deepEqual((await app.audit('subject=bob')).map(({ action }) => action), ['logout', 'login']);
+  assert.deepEqual(
+    (await app.audit('subject=bob')).map(({ action }) => action),
+    ['logout', 'login'],
+  );
 });
 
 test('a burst past the memory for hashing is told to retry, and service goes on', async (t) => {
-  const app = await startCurfew(t, { local_users: [{ ...USERS[0], password_hash: await hash(PASSWORD, 128 * 1024) }] });
+  const app = await startCurfew(t, {
+    local_users: [{ ...USERS[0], password_hash: await hash(PASSWORD, 128 * 1024) }],
+  });
   const answers = await times(64, 64, () => app.tryLogin('alice'));
-  refused(answers.find(({ status }) => status === 429), 429, 'too_many_attempts', /at once/);
+  refused(
+    answers.find(({ status }) => status === 429),
+    429,
+    'too_many_attempts',
+    /at once/,
+  );
   await until(async () => (await app.tryLogin('alice')).status === 200);
 });
 
 test('sign-ins sent together all get sessions of their own', async (t) => {
-  const app = await startCurfew(t, { local_users: [{ ...USERS[0], password_hash: await hash(PASSWORD, 19456, 2) }] });
+  const app = await startCurfew(t, {
+    local_users: [{ ...USERS[0], password_hash: await hash(PASSWORD, 19456, 2) }],
+  });
   const sessions = await times(24, 8, () => app.login('alice'));
   assert.deepEqual(await app.live(...sessions), Array(24).fill(true));
 });

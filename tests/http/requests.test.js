@@ -7,7 +7,11 @@ import { send } from '../support/http.js';
 import { spec } from '../support/openapi.js';
 
 const provider = await startProvider();
-const app = await startCurfew(null, { app_name: 'A "<b>" {{base}}', introspection_secret: 's', logto_webhook_secret: 's' }, { provider });
+const app = await startCurfew(
+  null,
+  { app_name: 'A "<b>" {{base}}', introspection_secret: 's', logto_webhook_secret: 's' },
+  { provider },
+);
 
 test('health and config describe the deployment', async () => {
   assert.deepEqual(ok(await app.request('/healthz')), { status: 'ok' });
@@ -27,7 +31,12 @@ test('health names each wrong setting and no value, and nothing else works', asy
 test('routes whose setting is unset are off', async (t) => {
   const app = await startCurfew(t);
   refused(await app.auth('oidc/login'), 404, 'not_found', /oidc_issuer/);
-  refused(await app.auth('introspect', { form: { token: 'x' }, token: '' }), 404, 'not_found', /introspection_secret/);
+  refused(
+    await app.auth('introspect', { form: { token: 'x' }, token: '' }),
+    404,
+    'not_found',
+    /introspection_secret/,
+  );
   refused(await app.auth('logto/webhook', { json: {} }), 404, 'not_found', /logto_webhook_secret/);
 });
 
@@ -38,36 +47,62 @@ test('every documented route exists, and refuses a body over 64 KiB', async () =
     assert.ok(![404, 405].includes((await app.request(target, { method })).status), path);
     if (method !== 'POST') continue;
     for (const headers of [{}, { 'transfer-encoding': 'chunked' }]) {
-      refused(await app.request(target, { body: 'x'.repeat(65537), headers: { ...headers, connection: 'close' } }), 413, 'body_too_large');
+      refused(
+        await app.request(target, { body: 'x'.repeat(65537), headers: { ...headers, connection: 'close' } }),
+        413,
+        'body_too_large',
+      );
     }
   }
 });
 
 test('a body that is not what a route takes is a 400 that quotes none of it', async () => {
-  const bodies = ['', '{', '["alice","hunter2"]', '{"username":"a","password":20262026}', Buffer.from([0xff, 0xfe]), `{"username":${'['.repeat(60000)}`];
+  const bodies = [
+    '',
+    '{',
+    '["alice","hunter2"]',
+    '{"username":"a","password":20262026}',
+    Buffer.from([0xff, 0xfe]),
+    `{"username":${'['.repeat(60000)}`,
+  ];
   for (const body of bodies) {
     const answer = await app.auth('login', { body });
     refused(answer, 400, 'invalid_request', /{username, password}/);
     assert.doesNotMatch(answer.text, /hunter2|2026/);
   }
   refused(await app.tryLogin('alice', 'x'.repeat(1025)), 400, 'invalid_request', /1,024/);
-  refused(await app.auth('login', { body: '\ufeff{"username":"a","password":"b"}\r\n' }), 401, 'invalid_credentials');
+  refused(
+    await app.auth('login', { body: '\ufeff{"username":"a","password":"b"}\r\n' }),
+    401,
+    'invalid_credentials',
+  );
 });
 
 test('an unknown /api/ path is a JSON 404, even to a browser', async () => {
-  for (const path of ['/api/', '/api/v1/nope', '/api/v1/auth/nope', '/api/v1/admin/nope', '/api/v1/auth/sessions/a/b']) {
+  for (const path of [
+    '/api/',
+    '/api/v1/nope',
+    '/api/v1/auth/nope',
+    '/api/v1/admin/nope',
+    '/api/v1/auth/sessions/a/b',
+  ]) {
     refused(await app.request(path, { headers: { accept: 'text/html' } }), 404, 'not_found');
   }
 });
 
 test('URLs come from public_url, never from Host', async () => {
-  const { headers } = await app.auth('oidc/login', { headers: { host: 'other.test', 'x-forwarded-host': 'other.test' } });
+  const { headers } = await app.auth('oidc/login', {
+    headers: { host: 'other.test', 'x-forwarded-host': 'other.test' },
+  });
   assert.equal(new URL(headers.location).searchParams.get('redirect_uri'), `${app.url}/oidc/callback`);
 });
 
 test('a page has a strict policy, and the app’s name stays text', async () => {
   const { headers, text } = await app.request('/login');
-  assert.match(headers['content-security-policy'], /^default-src 'none';.*form-action 'self'; frame-ancestors 'none'$/);
+  assert.match(
+    headers['content-security-policy'],
+    /^default-src 'none';.*form-action 'self'; frame-ancestors 'none'$/,
+  );
   assert.doesNotMatch(headers['content-security-policy'], /unsafe/);
   assert.ok(text.includes('<title>A &quot;&lt;b&gt;&quot; {{base}}</title>'));
 });
@@ -80,10 +115,15 @@ test('pages and assets are compressed, with an ETag for each encoding', async ()
   ]) {
     const plain = await app.request(path);
     const packed = await app.request(path, { headers: { 'accept-encoding': accept } });
-    assert.deepEqual([packed.headers['content-encoding'], packed.headers.vary], [encoding, 'accept-encoding']);
+    assert.deepEqual(
+      [packed.headers['content-encoding'], packed.headers.vary],
+      [encoding, 'accept-encoding'],
+    );
     assert.equal(decode(packed.bytes).toString(), plain.text);
     assert.notEqual(packed.headers.etag, plain.headers.etag);
-    const again = await app.request(path, { headers: { 'accept-encoding': accept, 'if-none-match': `W/${packed.headers.etag}` } });
+    const again = await app.request(path, {
+      headers: { 'accept-encoding': accept, 'if-none-match': `W/${packed.headers.etag}` },
+    });
     assert.deepEqual([again.status, again.text], [304, '']);
   }
 });
@@ -93,10 +133,24 @@ for (const base of ['/cameleer', '/api']) {
     const app = await startCurfew(t, {}, { base, provider });
     const tokens = await app.sso('alice', { query: '?return_to=/sessions' });
     assert.equal(tokens.returnTo, `${base}/sessions`);
-    assert.equal(new URL(tokens.endSessionUrl).searchParams.get('post_logout_redirect_uri'), `${app.url}/login`);
+    assert.equal(
+      new URL(tokens.endSessionUrl).searchParams.get('post_logout_redirect_uri'),
+      `${app.url}/login`,
+    );
     for (const prefix of [base, '']) {
-      for (const path of ['/', '/healthz', '/login', '/curfew/client.js', '/api/v1/auth/me', '/api/v1/auth/sessions']) {
-        assert.equal((await send(`http://localhost:${app.port}${prefix}${path}`, { token: tokens.accessToken })).status, 200, prefix + path);
+      for (const path of [
+        '/',
+        '/healthz',
+        '/login',
+        '/curfew/client.js',
+        '/api/v1/auth/me',
+        '/api/v1/auth/sessions',
+      ]) {
+        assert.equal(
+          (await send(`http://localhost:${app.port}${prefix}${path}`, { token: tokens.accessToken })).status,
+          200,
+          prefix + path,
+        );
       }
     }
     await app.logout(tokens);

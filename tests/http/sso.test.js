@@ -11,7 +11,9 @@ const unforced = (url) => url.replace('&prompt=login&max_age=0', '');
 
 test('the redirect forces a login, with PKCE and a cookie for the attempt', async () => {
   const { headers, cookies } = await app.auth('oidc/login');
-  const { state, nonce, code_challenge, ...rest } = Object.fromEntries(new URL(headers.location).searchParams);
+  const { state, nonce, code_challenge, ...rest } = Object.fromEntries(
+    new URL(headers.location).searchParams,
+  );
   assert.deepEqual(rest, {
     response_type: 'code',
     client_id: app.settings.oidc_client_id,
@@ -22,16 +24,24 @@ test('the redirect forces a login, with PKCE and a cookie for the attempt', asyn
     max_age: '0',
   });
   assert.ok([state, nonce, code_challenge].every((value) => value.length >= 32));
-  assert.match(cookies[0], /^cameleer-attempt-[\w-]+=[\w-]+; HttpOnly; SameSite=Lax; Path=\/api\/v1\/auth; Max-Age=1800$/);
+  assert.match(
+    cookies[0],
+    /^cameleer-attempt-[\w-]+=[\w-]+; HttpOnly; SameSite=Lax; Path=\/api\/v1\/auth; Max-Age=1800$/,
+  );
   assert.ok(!Buffer.from(cookies[0].split(/[=;]/)[1], 'base64url').includes(nonce));
 });
 
 test('endSessionUrl ends the provider’s session, and each refresh gives it anew', async () => {
   const providerJar = new Map();
   const tokens = await app.sso('alice', { providerJar });
-  assert.deepEqual([...new URL(tokens.endSessionUrl).searchParams.keys()], ['id_token_hint', 'post_logout_redirect_uri', 'client_id']);
+  assert.deepEqual(
+    [...new URL(tokens.endSessionUrl).searchParams.keys()],
+    ['id_token_hint', 'post_logout_redirect_uri', 'client_id'],
+  );
   assert.equal(ok(await app.refresh(tokens)).endSessionUrl, tokens.endSessionUrl);
-  const silent = async () => (await app.beginSso('alice', { providerJar, rewrite: (url) => `${unforced(url)}&prompt=none` })).parameters.error;
+  const silent = async () =>
+    (await app.beginSso('alice', { providerJar, rewrite: (url) => `${unforced(url)}&prompt=none` }))
+      .parameters.error;
   assert.equal(await silent(), undefined);
   assert.equal(await provider.endSession(tokens.endSessionUrl, providerJar), `${app.url}/login`);
   assert.equal(await silent(), 'login_required');
@@ -41,7 +51,12 @@ test('a callback needs this browser’s own attempt, and works once', async () =
   const [mine, theirs] = [await app.beginSso('alice'), await app.beginSso('bob')];
   const [[name, sealed]] = mine.jar;
   const [[, theirSealed]] = theirs.jar;
-  for (const jar of [new Map(), theirs.jar, new Map([[name, theirSealed]]), new Map([[name, `${sealed.slice(0, -4)}AAAA`]])]) {
+  for (const jar of [
+    new Map(),
+    theirs.jar,
+    new Map([[name, theirSealed]]),
+    new Map([[name, `${sealed.slice(0, -4)}AAAA`]]),
+  ]) {
     refused(await app.finishSso({ ...mine, jar }), 400, 'invalid_state');
   }
   const copy = new Map(mine.jar);
@@ -62,17 +77,36 @@ test('a callback from another issuer, or with the provider’s error, says so an
     [{ code: undefined, error: 'access_denied' }, 'provider_refused', /access_denied/],
   ]) {
     const attempt = await app.beginSso('alice');
-    refused(await app.finishSso({ ...attempt, parameters: { ...attempt.parameters, ...change } }), 401, code, words);
+    refused(
+      await app.finishSso({ ...attempt, parameters: { ...attempt.parameters, ...change } }),
+      401,
+      code,
+      words,
+    );
     assert.equal((await app.audit('action=login_failed'))[0].detail, code);
   }
 });
 
 test('two tabs finish in either order, among odd cookies sent in several headers', async () => {
   const jar = new Map();
-  const [a, b] = [await app.beginSso('alice', { jar, query: '?return_to=/a' }), await app.beginSso('alice', { jar, query: '?return_to=/b' })];
-  const cookie = [Buffer.from('flag; x={"a":"b c"}; é=ü').toString('latin1'), ...[...jar].map((pair) => pair.join('='))];
+  const [a, b] = [
+    await app.beginSso('alice', { jar, query: '?return_to=/a' }),
+    await app.beginSso('alice', { jar, query: '?return_to=/b' }),
+  ];
+  const cookie = [
+    Buffer.from('flag; x={"a":"b c"}; é=ü').toString('latin1'),
+    ...[...jar].map((pair) => pair.join('=')),
+  ];
   const headers = [['host', 'localhost'], ...cookie.map((value) => ['cookie', value])].flat();
-  assert.equal(ok(await app.auth('oidc/callback', { body: Buffer.from(JSON.stringify(b.parameters)), rawHeaders: headers })).returnTo, '/b');
+  assert.equal(
+    ok(
+      await app.auth('oidc/callback', {
+        body: Buffer.from(JSON.stringify(b.parameters)),
+        rawHeaders: headers,
+      }),
+    ).returnTo,
+    '/b',
+  );
   assert.equal(ok(await app.finishSso(a)).returnTo, '/a');
 });
 
@@ -87,8 +121,16 @@ test('abandoned attempts stay small, and a sign-out clears them', async () => {
 });
 
 test('return_to keeps its query, and never leaves the app', async () => {
-  for (const [wanted, expected] of [['/a?b=c%26d&e#f', '/a?b=c%26d&e#f'], ['//other.test', '/'], ['/\\other.test', '/'], ['https://other.test', '/']]) {
-    assert.equal((await app.sso('alice', { query: `?return_to=${encodeURIComponent(wanted)}` })).returnTo, expected);
+  for (const [wanted, expected] of [
+    ['/a?b=c%26d&e#f', '/a?b=c%26d&e#f'],
+    ['//other.test', '/'],
+    ['/\\other.test', '/'],
+    ['https://other.test', '/'],
+  ]) {
+    assert.equal(
+      (await app.sso('alice', { query: `?return_to=${encodeURIComponent(wanted)}` })).returnTo,
+      expected,
+    );
   }
 });
 

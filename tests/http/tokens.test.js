@@ -5,22 +5,37 @@ import { sign } from '../provider/provider.js';
 import { USERS, hash, ok, refused, secret, startCurfew } from '../support/curfew.js';
 import { until } from '../support/process.js';
 
-const app = await startCurfew(null, { local_users: [...USERS, { ...USERS[1], username: 'Zoë 100%', roles: ['a,b', 'é'] }] });
+const app = await startCurfew(null, {
+  local_users: [...USERS, { ...USERS[1], username: 'Zoë 100%', roles: ['a,b', 'é'] }],
+});
 
 test('me and verify say who holds a token', async () => {
   const tokens = await app.login('alice');
   assert.deepEqual([tokens.expiresIn, tokens.endSessionUrl], [900, null]);
   const { sessionId, ...me } = await app.me(tokens);
-  assert.deepEqual(me, { subject: 'user:alice', username: 'alice', name: 'Alice Liddell', email: 'alice@example.test', roles: ['editor'], provider: 'local' });
+  assert.deepEqual(me, {
+    subject: 'user:alice',
+    username: 'alice',
+    name: 'Alice Liddell',
+    email: 'alice@example.test',
+    roles: ['editor'],
+    provider: 'local',
+  });
   assert.equal(sessionId, decodeJwt(tokens.accessToken).sid);
 });
 
 test('verify takes any method, and always sends all four headers as plain ASCII', async () => {
   const { accessToken } = await app.login('ZOË 100%');
   for (const method of ['GET', 'HEAD', 'POST', 'PUT', 'DELETE', 'PROPFIND']) {
-    const { status, headers } = await app.auth('verify', { method, headers: { authorization: `bearer  ${accessToken}` } });
+    const { status, headers } = await app.auth('verify', {
+      method,
+      headers: { authorization: `bearer  ${accessToken}` },
+    });
     const identity = ['subject', 'user', 'email', 'roles'].map((name) => headers[`x-auth-${name}`]);
-    assert.deepEqual([status, ...identity], [200, 'user:zo%C3%AB 100%25', 'zo%C3%AB 100%25', '', 'a%2Cb,%C3%A9']);
+    assert.deepEqual(
+      [status, ...identity],
+      [200, 'user:zo%C3%AB 100%25', 'zo%C3%AB 100%25', '', 'a%2Cb,%C3%A9'],
+    );
   }
 });
 
@@ -35,14 +50,20 @@ test('?role= guards a route, and every role that is named is needed', async () =
 
 test('no kind of token passes as another', async () => {
   const { accessToken, refreshToken, logoutToken } = await app.login();
-  for (const token of [refreshToken, logoutToken]) refused(await app.auth('verify', { token }), 401, 'invalid_token', /kind/);
-  for (const token of [accessToken, logoutToken]) refused(await app.refresh({ refreshToken: token }), 401, 'invalid_token', /kind/);
+  for (const token of [refreshToken, logoutToken])
+    refused(await app.auth('verify', { token }), 401, 'invalid_token', /kind/);
+  for (const token of [accessToken, logoutToken])
+    refused(await app.refresh({ refreshToken: token }), 401, 'invalid_token', /kind/);
 });
 
 test('a token that differs in one thing from ours is refused', async () => {
   const { accessToken } = await app.login();
   const forge = (header, claims, text = app.settings.token_secrets) =>
-    sign({ privateKey: Buffer.from(text) }, { ...decodeProtectedHeader(accessToken), ...header }, { ...decodeJwt(accessToken), ...claims });
+    sign(
+      { privateKey: Buffer.from(text) },
+      { ...decodeProtectedHeader(accessToken), ...header },
+      { ...decodeJwt(accessToken), ...claims },
+    );
   assert.deepEqual(await app.live({ accessToken: await forge({}, {}) }), [true]);
   const forgeries = [
     forge({}, {}, secret()),
@@ -54,7 +75,8 @@ test('a token that differs in one thing from ours is refused', async () => {
     forge({}, { padding: 'x'.repeat(8192) }),
     'a.b.c',
   ];
-  for (const token of forgeries) refused(await app.auth('verify', { token: await token }), 401, 'invalid_token');
+  for (const token of forgeries)
+    refused(await app.auth('verify', { token: await token }), 401, 'invalid_token');
 });
 
 test('two tabs that refresh with one token both stay signed in', async () => {
@@ -98,7 +120,12 @@ test('the first secret signs, all verify, and a dropped one verifies nothing', a
 test('a removed user and a changed password lose their sessions, and changed roles apply', async (t) => {
   const app = await startCurfew(t);
   const [alice, bob, root] = [await app.login('alice'), await app.login('bob'), await app.login('root')];
-  await app.restart({ local_users: [{ ...USERS[0], password_hash: await hash('new') }, { ...USERS[2], roles: ['viewer'] }] });
+  await app.restart({
+    local_users: [
+      { ...USERS[0], password_hash: await hash('new') },
+      { ...USERS[2], roles: ['viewer'] },
+    ],
+  });
   assert.deepEqual(await app.live(alice, bob, root), [false, false, true]);
   for (const tokens of [alice, bob]) refused(await app.refresh(tokens), 401, 'token_revoked');
   assert.deepEqual((await app.me(ok(await app.refresh(root)))).roles, ['viewer']);

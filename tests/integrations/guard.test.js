@@ -13,7 +13,9 @@ import { root, tempDir } from '../support/process.js';
 
 function guarded(role = '') {
   const dir = tempDir();
-  const manifest = ['spin.toml', 'examples/spin-app/guarded.toml'].map((file) => readFileSync(join(root, file), 'utf8')).join('');
+  const manifest = ['spin.toml', 'examples/spin-app/guarded.toml']
+    .map((file) => readFileSync(join(root, file), 'utf8'))
+    .join('');
   writeFileSync(join(dir, 'spin.toml'), manifest.replace('guard_role = ""', `guard_role = "${role}"`));
   symlinkSync(join(root, 'target'), join(dir, 'target'));
   return dir;
@@ -31,17 +33,37 @@ test('the API is reachable when signed in, and refused on the first request afte
 });
 
 test('identity headers from the client are removed, in any spelling', async () => {
-  const { identity } = ok(await send(hello, { token: (await app.login('bob')).accessToken, headers: FORGED_HEADERS }));
-  assert.deepEqual(identity, { 'x-auth-subject': 'user:bob', 'x-auth-user': 'bob', 'x-auth-email': '', 'x-auth-roles': '' });
+  const { identity } = ok(
+    await send(hello, { token: (await app.login('bob')).accessToken, headers: FORGED_HEADERS }),
+  );
+  assert.deepEqual(identity, {
+    'x-auth-subject': 'user:bob',
+    'x-auth-user': 'bob',
+    'x-auth-email': '',
+    'x-auth-roles': '',
+  });
 });
 
 test('headers that belong to the connection do not stop a request', async () => {
-  const headers = { 'keep-alive': 'timeout=5', 'proxy-connection': 'keep-alive', te: 'trailers', upgrade: 'h2c' };
-  assert.equal(ok(await send(`${hello}/a?b`, { token: (await app.login()).accessToken, headers })).path, '/api/hello/a');
+  const headers = {
+    'keep-alive': 'timeout=5',
+    'proxy-connection': 'keep-alive',
+    te: 'trailers',
+    upgrade: 'h2c',
+  };
+  assert.equal(
+    ok(await send(`${hello}/a?b`, { token: (await app.login()).accessToken, headers })).path,
+    '/api/hello/a',
+  );
 });
 
 test('bodies stream both ways, past the limit on Curfew’s own routes', async () => {
-  const sent = request(hello, { method: 'POST', family: 4, agent: false, headers: { authorization: `Bearer ${(await app.login()).accessToken}` } });
+  const sent = request(hello, {
+    method: 'POST',
+    family: 4,
+    agent: false,
+    headers: { authorization: `Bearer ${(await app.login()).accessToken}` },
+  });
   sent.write('first');
   const [response] = await once(sent, 'response');
   let size = 0;
@@ -61,5 +83,13 @@ test('in cookie mode and under a base path, a person is sent to sign in, and gua
   await Promise.all([app.login('alice', { jar: alice }), app.login('bob', { jar: bob })]);
   ok(await send(`${app.url}/api/hello`, { jar: alice }));
   refused(await send(`${app.url}/api/hello`, { jar: bob }), 403, 'insufficient_role');
-  refused(await send(`${app.url}/api/hello`, { jar: alice, method: 'POST', headers: { origin: 'https://other.test' } }), 403, 'cross_site_request');
+  refused(
+    await send(`${app.url}/api/hello`, {
+      jar: alice,
+      method: 'POST',
+      headers: { origin: 'https://other.test' },
+    }),
+    403,
+    'cross_site_request',
+  );
 });

@@ -17,7 +17,8 @@ test('openid-client sees a token active, and inactive on the first call after th
   const tokens = await app.login('alice');
   const { active, sub, username, roles, exp, iat } = await introspect(tokens.accessToken);
   assert.deepEqual([active, sub, username, roles, exp - iat], [true, 'user:alice', 'alice', ['editor'], 900]);
-  for (const other of [tokens.refreshToken, 'nonsense']) assert.deepEqual(await introspect(other), { active: false });
+  for (const other of [tokens.refreshToken, 'nonsense'])
+    assert.deepEqual(await introspect(other), { active: false });
   await app.logout(tokens);
   assert.deepEqual(await introspect(tokens.accessToken), { active: false });
 });
@@ -27,7 +28,13 @@ test('the secret may be a bearer token or an unencoded password, and nothing els
   for (const authorization of [`Bearer ${SECRET}`, `Basic ${btoa(`:${SECRET}`)}`]) {
     assert.equal(ok(await app.auth('introspect', { form, headers: { authorization } })).active, true);
   }
-  for (const authorization of ['', 'Bearer ', `Bearer ${form.token}`, `Bearer ${SECRET}x`, `Basic ${btoa(`${SECRET}:`)}`]) {
+  for (const authorization of [
+    '',
+    'Bearer ',
+    `Bearer ${form.token}`,
+    `Bearer ${SECRET}x`,
+    `Basic ${btoa(`${SECRET}:`)}`,
+  ]) {
     refused(await app.auth('introspect', { form, headers: { authorization } }), 401, 'invalid_client');
   }
   refused(await app.auth('introspect', { form: {}, token: SECRET }), 400, 'invalid_request', /token/);

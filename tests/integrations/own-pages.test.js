@@ -14,7 +14,10 @@ import { freePort, root, run, serve, tempDir } from '../support/process.js';
 const project = tempDir();
 const installed = join(project, 'node_modules/curfew-client');
 writeFileSync(join(project, 'package.json'), '{}');
-for (const args of [['pack', join(root, 'static/client')], ['install', '--offline', '--no-audit', 'curfew-client-0.1.0.tgz']]) {
+for (const args of [
+  ['pack', join(root, 'static/client')],
+  ['install', '--offline', '--no-audit', 'curfew-client-0.1.0.tgz'],
+]) {
   const { code, output } = await run('npm', args, { cwd: project });
   assert.equal(code, 0, output);
 }
@@ -22,13 +25,30 @@ for (const args of [['pack', join(root, 'static/client')], ['install', '--offlin
 test('npm pack gives one module with its types, and no dependency', async () => {
   assert.deepEqual(readdirSync(installed).sort(), ['client.d.ts', 'client.js', 'package.json']);
   assert.doesNotMatch(readFileSync(join(installed, 'client.js'), 'utf8'), /^import /m);
-  writeFileSync(join(project, 'use.mts'), "import { createClient } from 'curfew-client';\nconst roles: number = (await (await createClient()).user())!.roles;");
-  const { stdout } = await run(join(root, 'node_modules/.bin/tsc'), ['--noEmit', '--strict', '--target', 'es2022', '--module', 'nodenext', 'use.mts'], { cwd: project });
+  writeFileSync(
+    join(project, 'use.mts'),
+    "import { createClient } from 'curfew-client';\nconst roles: number = (await (await createClient()).user())!.roles;",
+  );
+  const { stdout } = await run(
+    join(root, 'node_modules/.bin/tsc'),
+    ['--noEmit', '--strict', '--target', 'es2022', '--module', 'nodenext', 'use.mts'],
+    { cwd: project },
+  );
   assert.match(stdout, /^use.mts.*Type 'string\[\]' is not assignable to type 'number'.\n$/);
 });
 
-const react = await build({ entryPoints: [join(root, 'examples/react/app.jsx')], bundle: true, write: false, format: 'esm', jsx: 'automatic', nodePaths: [join(project, 'node_modules')] });
-const scripts = { 'plain JavaScript': readFileSync(join(root, 'examples/spa/app.js')), React: react.outputFiles[0].text };
+const react = await build({
+  entryPoints: [join(root, 'examples/react/app.jsx')],
+  bundle: true,
+  write: false,
+  format: 'esm',
+  jsx: 'automatic',
+  nodePaths: [join(project, 'node_modules')],
+});
+const scripts = {
+  'plain JavaScript': readFileSync(join(root, 'examples/spa/app.js')),
+  React: react.outputFiles[0].text,
+};
 
 for (const [name, script] of Object.entries(scripts)) {
   test(`an app in ${name} signs in, and its token is refused after it signs out`, async (t) => {
@@ -36,8 +56,12 @@ for (const [name, script] of Object.entries(scripts)) {
     const app = await startCurfew(t, {}, { provider, origin: `http://localhost:${port}` });
     await serve((request, response) => {
       if (/^\/(api|curfew)\//.test(request.url)) proxyTo(app.port)(request, response);
-      else if (request.url === '/app.js') response.writeHead(200, { 'content-type': 'text/javascript' }).end(script);
-      else response.writeHead(200, { 'content-type': 'text/html' }).end(readFileSync(join(root, 'examples/spa/index.html')));
+      else if (request.url === '/app.js')
+        response.writeHead(200, { 'content-type': 'text/javascript' }).end(script);
+      else
+        response
+          .writeHead(200, { 'content-type': 'text/html' })
+          .end(readFileSync(join(root, 'examples/spa/index.html')));
     }, port);
 
     const page = await openPage(t, app.url);

@@ -15,25 +15,50 @@ import { cleanEnv, freePort, root, serve, startServer, tempDir, until } from '..
 
 const PROXIES = {
   'nginx.conf'(dir, file, port) {
-    const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi'].map((name) => `${name}_temp_path ${dir};`).join('');
-    writeFileSync(join(dir, 'main.conf'), `daemon off; master_process off; pid ${dir}/pid; events {} http { access_log off; ${temporary} include ${file}; }`);
+    const temporary = ['client_body', 'proxy', 'fastcgi', 'uwsgi', 'scgi']
+      .map((name) => `${name}_temp_path ${dir};`)
+      .join('');
+    writeFileSync(
+      join(dir, 'main.conf'),
+      `daemon off; master_process off; pid ${dir}/pid; events {} http { access_log off; ${temporary} include ${file}; }`,
+    );
     return startServer('nginx', ['-e', 'stderr', '-c', join(dir, 'main.conf')], port);
   },
-  Caddyfile: (dir, file, port) => startServer('caddy', ['run', '--config', file], port, { env: { ...cleanEnv, HOME: dir, XDG_CONFIG_HOME: dir, XDG_DATA_HOME: dir } }),
+  Caddyfile: (dir, file, port) =>
+    startServer('caddy', ['run', '--config', file], port, {
+      env: { ...cleanEnv, HOME: dir, XDG_CONFIG_HOME: dir, XDG_DATA_HOME: dir },
+    }),
 };
 
 const provider = await startProvider();
 const upstream = await serve(async (request, response) => {
   const identity = Object.entries(request.headers).filter(([name]) => /^x.auth/.test(name));
-  const seen = { app: 'protected', url: request.url, size: (await text(request)).length, identity: Object.fromEntries(identity) };
-  response.writeHead(200, { 'content-type': 'application/json', 'cache-control': 'no-store' }).end(JSON.stringify(seen));
+  const seen = {
+    app: 'protected',
+    url: request.url,
+    size: (await text(request)).length,
+    identity: Object.fromEntries(identity),
+  };
+  response
+    .writeHead(200, { 'content-type': 'application/json', 'cache-control': 'no-store' })
+    .end(JSON.stringify(seen));
 });
 
 for (const [name, start] of Object.entries(PROXIES)) {
   const [port, dir] = [await freePort(), tempDir()];
-  const app = await startCurfew(null, { session_mode: 'cookie', trusted_proxies: '1', access_token_ttl: '2' }, { provider, origin: `http://localhost:${port}` });
+  const app = await startCurfew(
+    null,
+    { session_mode: 'cookie', trusted_proxies: '1', access_token_ttl: '2' },
+    { provider, origin: `http://localhost:${port}` },
+  );
   const ports = { 8080: port, 8081: app.port, 3000: upstream.port };
-  writeFileSync(join(dir, name), readFileSync(join(root, 'examples/proxy', name), 'utf8').replace(/\b(8080|8081|3000)\b/g, (old) => ports[old]));
+  writeFileSync(
+    join(dir, name),
+    readFileSync(join(root, 'examples/proxy', name), 'utf8').replace(
+      /\b(8080|8081|3000)\b/g,
+      (old) => ports[old],
+    ),
+  );
   await start(dir, join(dir, name), port);
 
   async function signIn(username) {
@@ -64,7 +89,11 @@ for (const [name, start] of Object.entries(PROXIES)) {
     });
 
     test('an API call with no session gets 401, and so does a form', async () => {
-      for (const options of [{}, { token: 'x', headers: { accept: 'text/html' } }, { form: {}, headers: { accept: 'text/html' } }]) {
+      for (const options of [
+        {},
+        { token: 'x', headers: { accept: 'text/html' } },
+        { form: {}, headers: { accept: 'text/html' } },
+      ]) {
         const { status, headers } = await send(`${app.url}/api/things`, options);
         assert.deepEqual([status, headers['www-authenticate']?.split(' ')[0]], [401, 'Bearer']);
       }
@@ -72,14 +101,32 @@ for (const [name, start] of Object.entries(PROXIES)) {
 
     test('no spelling of an identity header reaches the app', async () => {
       const { body } = await send(`${app.url}/`, { jar: await signIn('bob'), headers: FORGED_HEADERS });
-      assert.deepEqual(Object.entries(body.identity).filter(([, value]) => value).sort(), [['x-auth-subject', 'user:bob'], ['x-auth-user', 'bob']]);
+      assert.deepEqual(
+        Object.entries(body.identity)
+          .filter(([, value]) => value)
+          .sort(),
+        [
+          ['x-auth-subject', 'user:bob'],
+          ['x-auth-user', 'bob'],
+        ],
+      );
     });
 
     test('a large upload passes, and one from another site does not', async () => {
       const options = { jar: await signIn('alice'), body: 'x'.repeat(200_000) };
-      assert.equal((await send(`${app.url}/upload`, { ...options, headers: { origin: app.url } })).body.size, 200_000);
-      const crossSite = { 'sec-fetch-site': 'same-site', 'sec-fetch-mode': 'navigate', 'x-forwarded-method': 'GET' };
-      assert.equal((await send(`${app.url}/upload`, { ...options, body: 'x', headers: crossSite })).status, 403);
+      assert.equal(
+        (await send(`${app.url}/upload`, { ...options, headers: { origin: app.url } })).body.size,
+        200_000,
+      );
+      const crossSite = {
+        'sec-fetch-site': 'same-site',
+        'sec-fetch-mode': 'navigate',
+        'x-forwarded-method': 'GET',
+      };
+      assert.equal(
+        (await send(`${app.url}/upload`, { ...options, body: 'x', headers: crossSite })).status,
+        403,
+      );
     });
   });
 }

@@ -9,7 +9,13 @@ import { serve } from '../support/process.js';
 import { loginPage } from './login-page.js';
 
 const ACCOUNTS = {
-  alice: { name: 'Alice Liddell', username: 'alice', email: 'alice@example.test', email_verified: true, roles: ['admin'] },
+  alice: {
+    name: 'Alice Liddell',
+    username: 'alice',
+    email: 'alice@example.test',
+    email_verified: true,
+    roles: ['admin'],
+  },
   bob: { name: 'Bob Cratchit', username: 'bob', email: 'bob@example.test', email_verified: true, roles: [] },
 };
 
@@ -21,7 +27,9 @@ const KEY_TYPES = {
 };
 
 export function newKey(alg = 'ES384', { kid = randomUUID(), bits = 2048 } = {}) {
-  const { privateKey, publicKey } = generateKeyPairSync(...(KEY_TYPES[alg] ?? ['rsa', { modulusLength: bits }]));
+  const { privateKey, publicKey } = generateKeyPairSync(
+    ...(KEY_TYPES[alg] ?? ['rsa', { modulusLength: bits }]),
+  );
   const jwk = (key) => ({ ...key.export({ format: 'jwk' }), kid, use: 'sig' });
   return { alg, kid, privateKey, privateJwk: jwk(privateKey), jwk: jwk(publicKey) };
 }
@@ -29,11 +37,22 @@ export function newKey(alg = 'ES384', { kid = randomUUID(), bits = 2048 } = {}) 
 /** `header` and `claims` may hold `undefined`, which leaves a member out. */
 export function sign(key, header, claims) {
   const encode = (value) => Buffer.from(JSON.stringify(value));
-  if (header.alg === 'none') return `${encode(header).toString('base64url')}.${encode(claims).toString('base64url')}.`;
-  return new CompactSign(encode(claims)).setProtectedHeader({ alg: key.alg, kid: key.kid, ...header }).sign(key.privateKey);
+  if (header.alg === 'none')
+    return `${encode(header).toString('base64url')}.${encode(claims).toString('base64url')}.`;
+  return new CompactSign(encode(claims))
+    .setProtectedHeader({ alg: key.alg, kid: key.kid, ...header })
+    .sign(key.privateKey);
 }
 
-export async function startProvider({ port, path = '/oidc', slash = '', key = newKey(), password = 'pw', client = {}, config = {} } = {}) {
+export async function startProvider({
+  port,
+  path = '/oidc',
+  slash = '',
+  key = newKey(),
+  password = 'pw',
+  client = {},
+  config = {},
+} = {}) {
   const idp = new LocalProvider({ path, password, client, config, keys: [key] });
   Object.assign(idp, await serve((request, response) => idp.handle(request, response), port));
   idp.issuer = idp.origin + path + slash;
@@ -41,6 +60,7 @@ export async function startProvider({ port, path = '/oidc', slash = '', key = ne
 }
 
 class LocalProvider {
+  issuer = '';
   accounts = structuredClone(ACCOUNTS);
   clients = [];
   /** The path of each request, below the issuer. */
@@ -69,7 +89,11 @@ class LocalProvider {
     };
     this.clients.push(client);
     this.#current = undefined;
-    return { oidc_issuer: this.issuer, oidc_client_id: client.client_id, oidc_client_secret: client.client_secret ?? '' };
+    return {
+      oidc_issuer: this.issuer,
+      oidc_client_id: client.client_id,
+      oidc_client_secret: client.client_secret ?? '',
+    };
   }
 
   /** The first key signs. */
@@ -101,7 +125,9 @@ class LocalProvider {
   async endSession(url, jar) {
     const page = await send(url, { jar });
     if (page.status !== 200) throw new Error(`the provider answered ${page.status}: ${page.text}`);
-    const [action, xsrf] = [/action="([^"]+)"/, /name="xsrf" value="([^"]+)"/].map((pattern) => page.text.match(pattern)[1]);
+    const [action, xsrf] = [/action="([^"]+)"/, /name="xsrf" value="([^"]+)"/].map(
+      (pattern) => page.text.match(pattern)[1],
+    );
     return (await send(action, { jar, form: { xsrf, logout: 'yes' } })).headers.location;
   }
 
@@ -110,7 +136,10 @@ class LocalProvider {
     this.requests.push(route);
     if (this.tamper.intercept?.(route, response, request)) return;
     const provider = (this.#current ??= this.#build());
-    if (route.startsWith('/interaction/')) return this.#interact(provider, request, response).catch((error) => response.writeHead(400).end(error.message));
+    if (route.startsWith('/interaction/'))
+      return this.#interact(provider, request, response).catch((error) =>
+        response.writeHead(400).end(error.message),
+      );
     if (!request.url.startsWith(`${this.path}/`)) return response.writeHead(404).end();
     [request.originalUrl, request.url] = [request.url, request.url.slice(this.path.length)];
     return provider.callback()(request, response);
@@ -120,11 +149,17 @@ class LocalProvider {
     await provider.interactionDetails(request, response);
     const form = new URLSearchParams(await text(request));
     const accountId = form.get('login');
-    if (form.has('cancel')) return provider.interactionFinished(request, response, { error: 'access_denied', error_description: 'You cancelled' });
+    if (form.has('cancel'))
+      return provider.interactionFinished(request, response, {
+        error: 'access_denied',
+        error_description: 'You cancelled',
+      });
     if (Object.hasOwn(this.accounts, accountId) && form.get('password') === this.password) {
       return provider.interactionFinished(request, response, { login: { accountId } });
     }
-    response.writeHead(200, { 'content-type': 'text/html; charset=utf-8' }).end(loginPage(request.method === 'POST'));
+    response
+      .writeHead(200, { 'content-type': 'text/html; charset=utf-8' })
+      .end(loginPage(request.method === 'POST'));
   }
 
   #build() {
@@ -132,13 +167,24 @@ class LocalProvider {
     const provider = new Provider(this.issuer, {
       adapter: (model) => this.#adapter(model),
       clients: this.clients,
-      clientDefaults: { id_token_signed_response_alg: alg, grant_types: ['authorization_code'], response_types: ['code'] },
+      clientDefaults: {
+        id_token_signed_response_alg: alg,
+        grant_types: ['authorization_code'],
+        response_types: ['code'],
+      },
       enabledJWA: { idTokenSigningAlgValues: [alg] },
       jwks: { keys: this.keys.map((key) => key.privateJwk) },
       cookies: { keys: [this.#cookieKey] },
-      claims: { openid: ['sub'], profile: ['name', 'username'], email: ['email', 'email_verified'], roles: ['roles'] },
+      claims: {
+        openid: ['sub'],
+        profile: ['name', 'username'],
+        email: ['email', 'email_verified'],
+        roles: ['roles'],
+      },
       conformIdTokenClaims: false,
-      ttl: Object.fromEntries(['AccessToken', 'Grant', 'IdToken', 'Interaction', 'Session'].map((model) => [model, 3600])),
+      ttl: Object.fromEntries(
+        ['AccessToken', 'Grant', 'IdToken', 'Interaction', 'Session'].map((model) => [model, 3600]),
+      ),
       interactions: { url: (_, { uid }) => `/interaction/${uid}` },
       findAccount: (_, sub) => ({ accountId: sub, claims: () => ({ sub, ...this.accounts[sub] }) }),
       loadExistingGrant: grantUnasked,
@@ -164,7 +210,8 @@ class LocalProvider {
       await next();
       const change = this.tamper[context.oidc?.route];
       if (change) context.body = await change(context.body);
-      if (context.body?.id_token && this.tamper.idToken) context.body.id_token = await this.#reissue(context.body.id_token);
+      if (context.body?.id_token && this.tamper.idToken)
+        context.body.id_token = await this.#reissue(context.body.id_token);
     });
     return provider;
   }
@@ -172,7 +219,11 @@ class LocalProvider {
   #reissue(token) {
     const { header, claims, key = this.keys[0] } = this.tamper.idToken;
     const good = decodeJwt(token);
-    return sign(key, { ...decodeProtectedHeader(token), ...header }, { ...good, ...(typeof claims === 'function' ? claims(good) : claims) });
+    return sign(
+      key,
+      { ...decodeProtectedHeader(token), ...header },
+      { ...good, ...(typeof claims === 'function' ? claims(good) : claims) },
+    );
   }
 
   /** Kept here, so that sessions outlive a change of keys or clients. */
@@ -188,13 +239,19 @@ class LocalProvider {
       findByUid: async (uid) => stored.get(key(stored.get(`uid:${uid}`))),
       consume: async (id) => void (stored.get(key(id)).consumed = Math.floor(Date.now() / 1000)),
       destroy: async (id) => void stored.delete(key(id)),
-      revokeByGrantId: async (id) => stored.forEach((payload, name) => name.startsWith(key('')) && payload.grantId === id && stored.delete(name)),
+      revokeByGrantId: async (id) =>
+        stored.forEach(
+          (payload, name) => name.startsWith(key('')) && payload.grantId === id && stored.delete(name),
+        ),
     };
   }
 }
 
 async function grantUnasked({ oidc }) {
-  const grant = new oidc.provider.Grant({ clientId: oidc.client.clientId, accountId: oidc.session.accountId });
+  const grant = new oidc.provider.Grant({
+    clientId: oidc.client.clientId,
+    accountId: oidc.session.accountId,
+  });
   grant.addOIDCScope(oidc.params.scope);
   await grant.save();
   return grant;

@@ -7,7 +7,11 @@ import { after } from 'node:test';
 import { chromium } from 'playwright-core';
 import { PASSWORD } from './curfew.js';
 
-const executablePath = process.env.CHROMIUM_BIN ?? process.env.PATH.split(delimiter).map((dir) => join(dir, 'chromium')).find(existsSync);
+const executablePath =
+  process.env.CHROMIUM_BIN ??
+  process.env.PATH.split(delimiter)
+    .map((dir) => join(dir, 'chromium'))
+    .find(existsSync);
 const browser = await chromium.launch({
   executablePath,
   args: ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1'],
@@ -24,7 +28,10 @@ export async function openPage(t, url, options = {}) {
   context.setDefaultTimeout(30_000);
   const faults = [];
   context.on('weberror', (error) => faults.push(error.error().message));
-  context.on('console', (message) => /Content.Security.Policy/.test(message.text()) && faults.push(message.text()));
+  context.on(
+    'console',
+    (message) => /Content.Security.Policy/.test(message.text()) && faults.push(message.text()),
+  );
   t.after(async () => {
     await context.close();
     assert.deepEqual(faults, []);
@@ -66,7 +73,8 @@ export async function signOut(page, item = 'Sign out') {
 /** What a thief would take: the stored token or, in cookie mode, the cookie. */
 export async function copyToken(page) {
   const cookie = (await page.context().cookies()).find(({ name }) => name === 'cameleer-access');
-  const accessToken = cookie?.value ?? (await page.evaluate(() => localStorage.getItem('cameleer-access-token')));
+  const accessToken =
+    cookie?.value ?? (await page.evaluate(() => localStorage.getItem('cameleer-access-token')));
   assert.ok(accessToken);
   return { accessToken };
 }

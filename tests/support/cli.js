@@ -15,11 +15,15 @@ export function workspace(files = {}) {
       writeFileSync(join(dir, name), content);
     },
     /** `words` is split at spaces. */
-    curfew: (words, options) => run(curfewBin, Array.isArray(words) ? words : words.split(' '), { cwd: dir, ...options }),
+    curfew: (words, options) =>
+      run(curfewBin, Array.isArray(words) ? words : words.split(' '), { cwd: dir, ...options }),
     /** Runs a command that reports checks, and indexes them by tenant and by name. */
     async checks(words, options) {
       const result = await here.curfew(`${words} --json`, options);
-      const byName = ({ tenant, checks }) => [tenant, Object.fromEntries(checks.map((each) => [each.check, each]))];
+      const byName = ({ tenant, checks }) => [
+        tenant,
+        Object.fromEntries(checks.map((each) => [each.check, each])),
+      ];
       return { ...result, tenants: Object.fromEntries(JSON.parse(result.stdout).tenants.map(byName)) };
     },
   };
@@ -27,12 +31,17 @@ export function workspace(files = {}) {
   return here;
 }
 
-export const statuses = (checks) => Object.fromEntries(Object.entries(checks).map(([name, { status }]) => [name, status]));
+export const statuses = (checks) =>
+  Object.fromEntries(Object.entries(checks).map(([name, { status }]) => [name, status]));
 
 /** A tenants file whose tenants, t0 and onwards, are all registered at `provider`. */
 export function fleet(provider, count) {
-  const register = (n) => provider.register(`https://t${n}.test`, { client_secret: 'shared secret' }).oidc_client_id;
-  const tables = Array.from({ length: count }, (_, n) => `[tenants.t${n}]\npublic_url = "https://t${n}.test"\noidc_client_id = "${register(n)}"\n`);
+  const register = (n) =>
+    provider.register(`https://t${n}.test`, { client_secret: 'shared secret' }).oidc_client_id;
+  const tables = Array.from(
+    { length: count },
+    (_, n) => `[tenants.t${n}]\npublic_url = "https://t${n}.test"\noidc_client_id = "${register(n)}"\n`,
+  );
   const defaults = `[defaults]\noidc_issuer = "${provider.issuer}"\noidc_client_secret = { env = "A" }\ntoken_secrets = { env = "B" }\n`;
   return workspace({ 'tenants.toml': defaults + tables.join(''), '.env': `A=shared secret\nB=${secret()}` });
 }

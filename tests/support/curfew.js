@@ -16,7 +16,15 @@ export const secret = () => randomBytes(24).toString('hex');
 
 /** Cheap by default, since tests sign in thousands of times. */
 export function hash(password = PASSWORD, memorySize = 64, iterations = 1) {
-  return argon2id({ password, salt: randomBytes(16), parallelism: 1, iterations, memorySize, hashLength: 32, outputType: 'encoded' });
+  return argon2id({
+    password,
+    salt: randomBytes(16),
+    parallelism: 1,
+    iterations,
+    memorySize,
+    hashLength: 32,
+    outputType: 'encoded',
+  });
 }
 
 const password_hash = await hash();
@@ -28,16 +36,37 @@ export const USERS = [
 
 export function variables(settings) {
   const text = (value) => (typeof value === 'string' ? value : JSON.stringify(value));
-  return Object.fromEntries(Object.entries(settings).map(([name, value]) => [`SPIN_VARIABLE_${name.toUpperCase()}`, text(value)]));
+  return Object.fromEntries(
+    Object.entries(settings).map(([name, value]) => [`SPIN_VARIABLE_${name.toUpperCase()}`, text(value)]),
+  );
 }
 
 /** `t` is the test that it lives for; without one, it lives until the process ends. */
-export async function startCurfew(t, settings = {}, { base = '', provider, redis, from = root, quiet, origin } = {}) {
+export async function startCurfew(
+  t,
+  settings = {},
+  { base = '', provider, redis, from = root, quiet, origin } = {},
+) {
   const port = await freePort();
-  const ownRedis = redis === undefined && process.env.CURFEW_TEST_STORE === 'redis' ? await startRedis() : null;
+  const ownRedis =
+    redis === undefined && process.env.CURFEW_TEST_STORE === 'redis' ? await startRedis() : null;
   const url = settings.public_url ?? `${origin ?? `http://localhost:${port}`}${base}`;
-  const defaults = { public_url: url, token_secrets: secret(), local_users: USERS, ...provider?.register(url) };
-  const app = new App({ port, url, base, provider, from, quiet, redis: redis ?? ownRedis, settings: { ...defaults, ...settings } });
+  const defaults = {
+    public_url: url,
+    token_secrets: secret(),
+    local_users: USERS,
+    ...provider?.register(url),
+  };
+  const app = new App({
+    port,
+    url,
+    base,
+    provider,
+    from,
+    quiet,
+    redis: redis ?? ownRedis,
+    settings: { ...defaults, ...settings },
+  });
   t?.after(() => Promise.all([app.stop(), ownRedis?.stop()]));
   await app.start();
   return app;
@@ -52,10 +81,24 @@ class App {
   }
 
   async start() {
-    const args = ['up', '--from', this.from, '--runtime', runtime, '--listen', `127.0.0.1:${this.port}`, '--state-dir', this.stateDir];
+    const args = [
+      'up',
+      '--from',
+      this.from,
+      '--runtime',
+      runtime,
+      '--listen',
+      `127.0.0.1:${this.port}`,
+      '--state-dir',
+      this.stateDir,
+    ];
     if (this.redis) args.push('--runtime-config-file', this.redis.config);
     const env = { ...cleanEnv, ...variables(this.settings) };
-    this.server = await startServer(this.program, args, this.port, { env, cwd: this.stateDir, quiet: this.quiet });
+    this.server = await startServer(this.program, args, this.port, {
+      env,
+      cwd: this.stateDir,
+      quiet: this.quiet,
+    });
   }
 
   /** With SIGKILL. */
@@ -97,7 +140,10 @@ class App {
   async beginSso(sub, { jar = new Map(), providerJar = new Map(), query = '', rewrite = (url) => url } = {}) {
     const start = await this.auth(`oidc/login${query}`, { jar });
     if (start.status !== 302) return { failed: start };
-    return { jar, parameters: await this.provider.authorize(rewrite(start.headers.location), sub, providerJar) };
+    return {
+      jar,
+      parameters: await this.provider.authorize(rewrite(start.headers.location), sub, providerJar),
+    };
   }
 
   finishSso({ failed, jar, parameters }) {

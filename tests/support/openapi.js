@@ -6,11 +6,15 @@ import Ajv from 'ajv/dist/2020.js';
 import { parse } from 'yaml';
 
 // Closing each object makes a field that the file does not describe an error.
-const close = (_, value) => (value?.type === 'object' && value.properties ? { additionalProperties: false, ...value } : value);
+const close = (_, value) =>
+  value?.type === 'object' && value.properties ? { additionalProperties: false, ...value } : value;
 export const spec = parse(readFileSync(new URL('../../docs/openapi.yaml', import.meta.url), 'utf8'), close);
 
 const ajv = new Ajv({ strict: false, validateFormats: false }).addSchema(spec, 'spec');
-const routes = Object.entries(spec.paths).map(([path, item]) => [new RegExp(`^${path.replace(/{\w+}/g, '[^/]+')}$`), item]);
+const routes = Object.entries(spec.paths).map(([path, item]) => [
+  new RegExp(`^${path.replace(/{\w+}/g, '[^/]+')}$`),
+  item,
+]);
 
 export function checkAnswer(target, { method, status, headers, body, text }) {
   const path = target.split('?')[0];

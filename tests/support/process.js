@@ -14,7 +14,9 @@ export const root = fileURLToPath(new URL('../..', import.meta.url));
 
 /** The environment without anything that would reach into a tenant's settings. */
 export const cleanEnv = {
-  ...Object.fromEntries(Object.entries(process.env).filter(([name]) => !/^(SPIN_VARIABLE_|CURFEW_|NODE_TEST)/.test(name))),
+  ...Object.fromEntries(
+    Object.entries(process.env).filter(([name]) => !/^(SPIN_VARIABLE_|CURFEW_|NODE_TEST)/.test(name)),
+  ),
   PATH: `${process.env.PATH}:/usr/sbin`,
 };
 
@@ -30,7 +32,12 @@ export function tempDir() {
 
 export function isListening(port) {
   const socket = connect(port, '127.0.0.1');
-  return once(socket, 'connect').then(() => true, () => false).finally(() => socket.destroy());
+  return once(socket, 'connect')
+    .then(
+      () => true,
+      () => false,
+    )
+    .finally(() => socket.destroy());
 }
 
 // Below the range that outgoing connections use, so a port stays free while its server restarts.
@@ -39,7 +46,8 @@ const ports = [];
 export async function freePort() {
   for (let block = 10000; ports.length === 0; block += 100) {
     const claim = createServer().listen(block, '127.0.0.1').unref();
-    if (await once(claim, 'listening').catch(() => false)) ports.push(...Array.from({ length: 99 }, (_, n) => block + 1 + n));
+    if (await once(claim, 'listening').catch(() => false))
+      ports.push(...Array.from({ length: 99 }, (_, n) => block + 1 + n));
   }
   const port = ports.shift();
   return (await isListening(port)) ? freePort() : port;
@@ -56,7 +64,12 @@ export async function until(condition, what = String(condition), patience = 90_0
 
 /** Starts a server in a process group of its own, and waits for its port. */
 export async function startServer(command, args, port, { quiet = false, ...options } = {}) {
-  const child = spawn(command, args, { env: cleanEnv, detached: true, stdio: ['ignore', quiet ? 'ignore' : 'pipe', 'pipe'], ...options });
+  const child = spawn(command, args, {
+    env: cleanEnv,
+    detached: true,
+    stdio: ['ignore', quiet ? 'ignore' : 'pipe', 'pipe'],
+    ...options,
+  });
   let exited = false;
   const server = {
     pid: child.pid,
@@ -77,7 +90,8 @@ export async function startServer(command, args, port, { quiet = false, ...optio
   };
   const abort = () => server.signal('SIGKILL');
   atExit.add(abort);
-  for (const stream of [child.stdout, child.stderr]) stream?.on('data', (chunk) => (server.log += chunk)).unref();
+  for (const stream of [child.stdout, child.stderr])
+    stream?.on('data', (chunk) => (server.log += chunk)).unref();
   child.unref();
   await until(async () => exited || isListening(port), `${command} to listen`, 300_000);
   if (exited) throw new Error(`${command} stopped:\n${server.log}`);

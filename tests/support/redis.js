@@ -12,14 +12,21 @@ export async function startRedis({ durable = false } = {}) {
     port,
     config: join(dir, 'runtime.toml'),
     async start() {
-      redis.server = await startServer('redis-server', ['--port', port, '--bind', '127.0.0.1', '--dir', dir, '--save', '', ...persistence], port);
+      redis.server = await startServer(
+        'redis-server',
+        ['--port', port, '--bind', '127.0.0.1', '--dir', dir, '--save', '', ...persistence],
+        port,
+      );
       await until(async () => (await redis.command('PING')) === 'PONG');
     },
     stop: () => redis.server.kill(),
     command: async (...args) => (await run('redis-cli', ['-p', port, '--raw', ...args])).stdout.trim(),
     keys: async (pattern = '*') => (await redis.command('KEYS', pattern)).split('\n').filter(Boolean).sort(),
   };
-  writeFileSync(redis.config, `[key_value_store.default]\ntype = "redis"\nurl = "redis://127.0.0.1:${port}"\n`);
+  writeFileSync(
+    redis.config,
+    `[key_value_store.default]\ntype = "redis"\nurl = "redis://127.0.0.1:${port}"\n`,
+  );
   await redis.start();
   return redis;
 }

@@ -32,7 +32,7 @@ enum Task {
         /// Run only these files of tests/
         files: Vec<PathBuf>,
     },
-    /// Run rustfmt, clippy, ESLint and tsc
+    /// Run rustfmt, clippy, Prettier, ESLint and tsc
     Lint,
     /// Measure speed, size and memory
     Bench {

@@ -31,7 +31,7 @@ pub fn lint() -> Result<()> {
     step("clippy");
     let scope = ["--locked", "--release", "--workspace", "--all-targets"];
     cargo().arg("clippy").args(scope).args(["--", "-D", "warnings"]).run()?;
-    step("ESLint and tsc");
+    step("Prettier, ESLint and tsc");
     Command::new("npm").args(["run", "--silent", "lint"]).run()
 }
 

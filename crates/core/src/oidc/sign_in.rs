@@ -53,7 +53,10 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
         {
             let event = Event::new(Action::LoginFailed, known_as.as_ref(), caller);
             Trail::new(self.platform, self.keys()).record(event.detail(&error.code.name())).await;
-            if known_as.is_none() {
+            // A token that we refused came from a real sign-in, which strangers cannot repeat at will.
+            let no_token = matches!(error.code, Code::InvalidGrant | Code::ProviderRefused)
+                || error.status == 502;
+            if no_token && known_as.is_none() {
                 limiter.count().await?;
             }
         }
