@@ -23,7 +23,7 @@ test('openid-client sees a token active, and inactive on the first call after th
   assert.deepEqual(await introspect(tokens.accessToken), { active: false });
 });
 
-test('the secret may be a bearer token or an unencoded password, and nothing else will do', async () => {
+test('the secret may be a bearer token, an unencoded password or in the form, and nothing else will do', async () => {
   const form = { token: (await app.login()).accessToken };
   for (const authorization of [`Bearer ${SECRET}`, `Basic ${btoa(`:${SECRET}`)}`]) {
     assert.equal(ok(await app.auth('introspect', { form, headers: { authorization } })).active, true);
@@ -37,5 +37,7 @@ test('the secret may be a bearer token or an unencoded password, and nothing els
   ]) {
     refused(await app.auth('introspect', { form, headers: { authorization } }), 401, 'invalid_client');
   }
+  // What openid-client sends unless it is told otherwise.
+  assert.equal(ok(await app.auth('introspect', { form: { ...form, client_secret: SECRET } })).active, true);
   refused(await app.auth('introspect', { form: {}, token: SECRET }), 400, 'invalid_request', /token/);
 });

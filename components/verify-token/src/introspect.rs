@@ -40,7 +40,11 @@ pub async fn answer(
     let secret = settings::introspection_secret().await?.0.as_ref().ok_or_else(off)?;
     request.require_method("POST")?;
     let body = incoming.body(request).await?;
-    let mut offered = request.bearer_token().into_iter().chain(request.basic_passwords());
+    let mut offered = request
+        .bearer_token()
+        .into_iter()
+        .chain(request.basic_passwords())
+        .chain(body.form_field("client_secret").ok());
     if !offered.any(|guess| secret.matches(guess.as_bytes())) {
         let why = "Send `introspection_secret` as a bearer token or as the Basic password.";
         return Err(Code::InvalidClient.because(why));
