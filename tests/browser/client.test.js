@@ -58,6 +58,14 @@ for (const session_mode of ['bearer', 'cookie']) {
       const page = await signedIn(t);
       const other = await load(await openTab(page.context(), blank));
       await age(page);
+      await page.evaluate(() => {
+        window.written = [];
+        const { setItem } = Storage.prototype;
+        Storage.prototype.setItem = function (key, value) {
+          if (this === localStorage) window.written.push(key);
+          setItem.call(this, key, value);
+        };
+      });
       await page.route(
         '**/auth/refresh',
         async (route) => {
@@ -69,9 +77,9 @@ for (const session_mode of ['bearer', 'cookie']) {
         },
         { times: 1 },
       );
-      assert.deepEqual(await page.evaluate(async () => [await window.curfew.user(), localStorage.length]), [
+      assert.deepEqual(await page.evaluate(async () => [await window.curfew.user(), window.written]), [
         null,
-        0,
+        [],
       ]);
     });
 
