@@ -126,6 +126,7 @@ test('return_to keeps its query, and never leaves the app', async () => {
     ['//other.test', '/'],
     ['/\\other.test', '/'],
     ['https://other.test', '/'],
+    ['//aYsY\u025d[', '/'],
   ]) {
     assert.equal(
       (await app.sso('alice', { query: `?return_to=${encodeURIComponent(wanted)}` })).returnTo,
