@@ -4,12 +4,14 @@
 import { readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { startCurfew } from '../tests/support/curfew.js';
-import { root, tempDir } from '../tests/support/process.js';
+import { cleanEnv, root, tempDir } from '../tests/support/process.js';
 
 /** @typedef {any} App The tests' handle on a running node. */
 
 const EMPTY =
   '\n[[trigger.http]]\nroute = "/empty"\ncomponent = "empty"\n[component.empty]\nsource = "target/components/empty.wasm"\n';
+// Wasmtime recompresses code that its cache has served often, which would take a core from the load.
+Object.assign(cleanEnv, { XDG_CACHE_HOME: tempDir() });
 const from = tempDir();
 symlinkSync(join(root, 'target'), join(from, 'target'));
 writeFileSync(join(from, 'spin.toml'), readFileSync(join(root, 'spin.toml'), 'utf8') + EMPTY);

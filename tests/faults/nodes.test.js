@@ -2,6 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
+import { setTimeout as sleep } from 'node:timers/promises';
 import { ok, refused, secret, startCurfew } from '../support/curfew.js';
 import { times, until } from '../support/process.js';
 import { startRedis } from '../support/redis.js';
@@ -43,6 +44,25 @@ test('a crowd of sign-ins and sign-outs, which mix counters with many reads, doe
   assert.ok(answers.every(({ status }) => status === 204));
 });
 
+test('a store that stalls for a moment delays a crowd, and fails nobody', async () => {
+  const [live, revoked] = [await one.login('alice'), await one.login('bob')];
+  await one.logout(revoked);
+  redis.server.signal('SIGSTOP');
+  const crowd = times(100, 100, (n) => one.auth('verify', { token: (n % 2 ? revoked : live).accessToken }));
+  await sleep(400);
+  redis.server.signal('SIGCONT');
+  (await crowd).forEach(({ status }, n) => assert.equal(status, n % 2 ? 401 : 200));
+});
+
+test('a trickle of checks, which keeps one instance through many ticks of its timer, is all answered', async () => {
+  const { accessToken: token } = await one.login('alice');
+  for (let n = 0; n < 40; n++) {
+    assert.equal((await one.auth('verify', { token })).status, 200);
+    await sleep(30);
+  }
+  assert.doesNotMatch(one.server.log, /worker failed|component failed/);
+});
+
 for (const [name, fail, recover] of [
   ['hangs', () => redis.server.signal('SIGSTOP'), () => redis.server.signal('SIGCONT')],
   ['is down', () => redis.stop(), () => redis.start()],
@@ -53,6 +73,8 @@ for (const [name, fail, recover] of [
     await fail();
     const answers = await Promise.all([
       ...[live, revoked].map(({ accessToken }) => one.auth('verify', { token: accessToken })),
+      // Enough to share an instance, and so a timer.
+      ...Array.from({ length: 40 }, () => one.auth('verify', { token: live.accessToken })),
       one.auth('sessions', { token: live.accessToken }),
       one.auth('introspect', { token: 's', form: { token: live.accessToken } }),
       one.refresh(live),

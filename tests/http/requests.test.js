@@ -56,6 +56,23 @@ test('every documented route exists, and refuses a body over 64 KiB', async () =
   }
 });
 
+test('headers far larger than a browser sends are read, and those past the limits get 431', async () => {
+  const { accessToken: token } = await app.login('bob');
+  const verify = (headers) => app.auth('verify', { token, headers: { ...headers, connection: 'close' } });
+  const many = (count) => Object.fromEntries(Array.from({ length: count }, (_, n) => [`x-${n}`, 'x']));
+  for (const headers of [{ cookie: 'a=b; '.repeat(60_000) }, many(95)])
+    assert.equal((await verify(headers)).status, 200);
+  assert.equal((await verify(many(101))).status, 431);
+  // The runtime may hang up before all of it has been sent.
+  const outcome = await verify({ cookie: 'x'.repeat(900_000) }).catch(({ code }) => ({ status: code }));
+  assert.ok([431, 'EPIPE', 'ECONNRESET'].includes(outcome.status), String(outcome.status));
+});
+
+test('an empty answer states its length, so that a proxy can keep the connection', async () => {
+  const { headers } = await app.auth('verify', { token: (await app.login('bob')).accessToken });
+  assert.deepEqual([headers['content-length'], headers['transfer-encoding']], ['0', undefined]);
+});
+
 test('a body that is not what a route takes is a 400 that quotes none of it', async () => {
   const bodies = [
     '',

@@ -12,14 +12,14 @@ use spin_sdk::{
 };
 
 struct Guard;
-wasip3::http::service::export!(Guard);
+curfew_core::export!(Guard);
 
 impl wasip3::exports::http::handler::Guest for Guard {
     async fn handle(raw: types::Request) -> Result<types::Response, types::ErrorCode> {
-        let incoming = Incoming(raw);
-        let verdict = admit(&incoming.head()).await;
-        match verdict {
-            Ok(session) => forward(incoming.0, &session).await,
+        let incoming = Incoming::new(raw);
+        let head = incoming.head();
+        match admit(&head).await {
+            Ok(session) => forward(incoming.into_raw(&head), &session).await,
             Err(refusal) => into_wasi(refusal),
         }
     }
@@ -33,9 +33,8 @@ async fn admit(request: &Request) -> Result<LiveSession, Response> {
         }
         Response::from(error)
     })?;
-    let role = settings::optional("guard_role").await?.unwrap_or_default();
-    if !role.trim().is_empty() {
-        session.require_role(role.trim())?;
+    if let Some(role) = settings::guard_role().await? {
+        session.require_role(role)?;
     }
     Ok(session)
 }

@@ -52,10 +52,8 @@ pub fn setting(text: &str) {
 pub fn cookie_header(text: &str) {
     let site = site("https://app.test").unwrap();
     let headers = vec![text.replace("access", ""), "cameleer-access=ours".to_owned()];
-    let cookies = Cookies::read(
-        &site,
-        &Request::new("GET".to_owned(), "/".to_owned(), move |_| headers.clone()),
-    );
+    let cookies =
+        Cookies::read(&site, &Request::new(|| "GET", "/".to_owned(), move |_| headers.clone()));
     assert!(cookies.get(Name::Access).any(|value| value == "ours"));
     for header in cookies.clear(cookies.attempts().map(|(name, _)| name)) {
         assert!(

@@ -32,12 +32,12 @@ pub fn group<G: Group>(pairs: &[(&str, &str)]) -> G {
     G::parse(&variables(pairs)).unwrap()
 }
 
-pub fn request(method: &str, headers: &[(&str, &str)]) -> Request {
+pub fn request(method: &'static str, headers: &[(&str, &str)]) -> Request {
     let headers: Vec<_> = headers.iter().map(|(n, v)| (n.to_string(), v.to_string())).collect();
     let lookup = move |name: &str| {
         headers.iter().filter(|(n, _)| n == name).map(|(_, v)| v.clone()).collect()
     };
-    Request::new(method.to_owned(), "/".to_owned(), lookup)
+    Request::new(move || method, "/".to_owned(), lookup)
 }
 
 static SETTINGS: LazyLock<(Site, Keyring, LocalUsers)> =

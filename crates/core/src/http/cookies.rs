@@ -50,10 +50,12 @@ impl<'a> Cookies<'a> {
     pub fn read(site: &'a Site, request: &Request) -> Self {
         let prefix = prefix(site);
         let header = request.headers("cookie").join(";");
-        let ours = Cookie::split_parse(header).flatten().filter_map(|cookie| {
+        // The library reads each pair as a `Set-Cookie`, which brings a parser of dates with it.
+        let ours = header.split(';').filter_map(|pair| {
+            let (name, value) = pair.split_once('=')?;
             let suffix =
-                cookie.name().strip_prefix(&prefix).filter(|s| s.chars().all(is_name_char))?;
-            Some((suffix.to_owned(), cookie.value_trimmed().to_owned()))
+                name.trim().strip_prefix(&prefix).filter(|s| s.chars().all(is_name_char))?;
+            Some((suffix.to_owned(), unquote(value.trim()).to_owned()))
         });
         Self { site, received: ours.collect() }
     }
@@ -103,6 +105,10 @@ impl<'a> Cookies<'a> {
 /// The browser client makes the same prefix.
 fn prefix(site: &Site) -> String {
     site.app_name.chars().map(|c| if is_name_char(c) { c } else { '_' }).chain(['-']).collect()
+}
+
+fn unquote(value: &str) -> &str {
+    value.strip_prefix('"').and_then(|rest| rest.strip_suffix('"')).unwrap_or(value)
 }
 
 fn is_name_char(c: char) -> bool {

@@ -4,6 +4,7 @@ use crate::{Code, Result};
 use base64::{Engine, prelude::BASE64_STANDARD};
 use percent_encoding::percent_decode_str;
 use serde::de::DeserializeOwned;
+use std::cell::LazyCell;
 use url::form_urlencoded;
 
 pub const MAX_BODY_BYTES: usize = 64 * 1024;
@@ -11,21 +12,25 @@ pub const MAX_BODY_BYTES: usize = 64 * 1024;
 type HeaderLookup = Box<dyn Fn(&str) -> Vec<String>>;
 
 pub struct Request {
-    pub method: String,
+    method: LazyCell<&'static str, Box<dyn FnOnce() -> &'static str>>,
     /// The path and query, as they were sent.
     pub target: String,
     headers: HeaderLookup,
 }
 
 impl Request {
-    /// Headers are fetched by their lower-case names on demand; copying them all would cost more
-    /// than checking a token.
+    /// The method, and headers by their lower-case names, are fetched on demand. Each call to the
+    /// runtime costs about as much as checking a signature.
     pub fn new(
-        method: String,
+        method: impl FnOnce() -> &'static str + 'static,
         target: String,
         headers: impl Fn(&str) -> Vec<String> + 'static,
     ) -> Self {
-        Self { method, target, headers: Box::new(headers) }
+        Self { method: LazyCell::new(Box::new(method)), target, headers: Box::new(headers) }
+    }
+
+    pub fn method(&self) -> &'static str {
+        *self.method
     }
 
     pub fn path(&self) -> &str {
@@ -51,7 +56,7 @@ impl Request {
     }
 
     pub fn require_method(&self, method: &'static str) -> Result<()> {
-        if self.method == method || (self.method == "HEAD" && method == "GET") {
+        if self.method() == method || (self.method() == "HEAD" && method == "GET") {
             return Ok(());
         }
         let error = Code::MethodNotAllowed.because(format!("This route takes {method}."));
@@ -88,8 +93,8 @@ impl Request {
 
     /// A proxy that asks about a request sends a GET of its own, and the real method in a header.
     pub(super) fn is_read_only(&self) -> bool {
-        let safe = |method: &String| matches!(method.as_str(), "GET" | "HEAD" | "OPTIONS");
-        safe(&self.method) && self.headers("x-forwarded-method").iter().all(safe)
+        let safe = |method: &str| matches!(method, "GET" | "HEAD" | "OPTIONS");
+        safe(self.method()) && self.headers("x-forwarded-method").iter().all(|method| safe(method))
     }
 }
 

@@ -54,6 +54,7 @@ impl<'a, P: Clock + Store> Throttle<'a, P> {
 
     /// Fails if the guess was one too many.
     pub async fn count_failure(&self) -> Result<()> {
+        // Read for unknown names too, so that both kinds make as many calls to the store.
         let looks_throttled = self.check_shared().await;
         if self.is_known {
             self.own[0].count().await.and(self.own[1].count().await).and(looks_throttled)

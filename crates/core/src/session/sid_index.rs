@@ -38,6 +38,9 @@ impl<P: Clock + Store> Sessions<'_, P> {
         }
         let before = self.snapshot(subject).await?.records;
         sids.retain(|sid| before.iter().all(|record| record.sid() != Some(sid)));
+        if sids.is_empty() {
+            return Ok(());
+        }
         for sid in &sids {
             let mut users = self.users_of(sid).await?;
             users.retain(|user| user != subject);

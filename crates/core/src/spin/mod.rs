@@ -5,11 +5,13 @@ mod outbound;
 mod serve;
 pub mod settings;
 mod store;
-mod turns;
+mod task;
 
 pub use deadline::hurry;
 pub use serve::{Incoming, into_wasi};
 pub use spin_sdk::wasip3;
+#[doc(hidden)]
+pub use task::export;
 
 use crate::{
     Result,

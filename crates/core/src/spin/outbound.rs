@@ -3,7 +3,7 @@
 use super::{
     Spin,
     deadline::within,
-    serve::{contents, fields, read_up_to},
+    serve::{content_length, contents, fields, read_up_to},
     wasip3,
 };
 use crate::{
@@ -53,10 +53,11 @@ async fn exchange(Call { url, authorization, form }: Call) -> Result<Answer, Err
         vec![("accept", "application/json".to_owned()), ("user-agent", "curfew".to_owned())];
     headers.extend(authorization.map(|value| ("authorization", value)));
     let method = if form.is_some() { Method::Post } else { Method::Get };
-    if form.is_some() {
+    if let Some(form) = &form {
         headers.push(("content-type", "application/x-www-form-urlencoded".to_owned()));
+        headers.push(content_length(form.as_bytes()));
     }
-    let body = contents(form.unwrap_or_default().into_bytes(), &mut headers);
+    let body = contents(form.unwrap_or_default().into_bytes());
     let (request, _sent) =
         Request::new(fields(headers)?, body, wit_future::new(|| Ok(None)).1, None);
     let scheme = if url.scheme() == "http" { Scheme::Http } else { Scheme::Https };

@@ -1,12 +1,13 @@
 //! Between WASI's requests and responses and our own. It uses the raw types, since the SDK's copy
 //! every header and cost more than the rest of a token check.
 
-use super::{deadline::within, wasip3};
+use super::{deadline::within, task, wasip3};
 use crate::{
     Code, Result,
     http::{Body, MAX_BODY_BYTES, Request, Response},
     platform::{Millis, SECOND},
 };
+use std::rc::Rc;
 use wasip3::{
     http::types::{self, ErrorCode, Fields, Method},
     wit_bindgen::{StreamReader, StreamResult},
@@ -14,6 +15,14 @@ use wasip3::{
 };
 
 const BODY_PATIENCE: Millis = 10 * SECOND;
+
+/// Exports an implementation of WASI's `handler::Guest`.
+#[macro_export]
+macro_rules! export {
+    ($component:ident) => {
+        $crate::spin::wasip3::http::service::export!($component with_types_in $crate::spin::export);
+    };
+}
 
 /// Exports `async fn(Request, Incoming) -> Result<Response>` as the component's HTTP handler.
 #[macro_export]
@@ -23,12 +32,12 @@ macro_rules! serve {
             use $crate::spin::wasip3::{self, http::types};
 
             struct Component;
-            wasip3::http::service::export!(Component);
+            $crate::export!(Component);
 
             impl wasip3::exports::http::handler::Guest for Component {
                 async fn handle(raw: types::Request) -> Result<types::Response, types::ErrorCode> {
                     use super::*;
-                    let incoming = $crate::spin::Incoming(raw);
+                    let incoming = $crate::spin::Incoming::new(raw);
                     let outcome = $handler(incoming.head(), incoming).await;
                     $crate::spin::into_wasi(outcome.unwrap_or_else(Into::into))
                 }
@@ -38,11 +47,22 @@ macro_rules! serve {
 }
 
 /// A request whose body has not been read.
-pub struct Incoming(pub types::Request);
+pub struct Incoming(Rc<types::Request>);
 
 impl Incoming {
+    pub fn new(raw: types::Request) -> Self {
+        Self(Rc::new(raw))
+    }
+
+    /// `head` lets go of its share by fetching the method, and stays usable.
+    pub fn into_raw(self, head: &Request) -> types::Request {
+        head.method();
+        Rc::into_inner(self.0).unwrap_or_else(|| std::process::abort())
+    }
+
     pub fn head(&self) -> Request {
-        let method = match self.0.get_method() {
+        let raw = Rc::clone(&self.0);
+        let method = move || match raw.get_method() {
             Method::Get => "GET",
             Method::Head => "HEAD",
             Method::Post => "POST",
@@ -56,7 +76,7 @@ impl Incoming {
                 .unwrap_or_else(|e| String::from_utf8_lossy(e.as_bytes()).into_owned())
         };
         let lookup = move |name: &str| headers.get(name).into_iter().map(text).collect();
-        Request::new(method.to_owned(), self.0.get_path_with_query().unwrap_or_default(), lookup)
+        Request::new(method, self.0.get_path_with_query().unwrap_or_default(), lookup)
     }
 
     pub async fn body(self, head: &Request) -> Result<Body> {
@@ -66,7 +86,7 @@ impl Incoming {
             return Err(too_large());
         }
         let (stream, _trailers) =
-            types::Request::consume_body(self.0, wit_future::new(|| Ok(())).1);
+            types::Request::consume_body(self.into_raw(head), wit_future::new(|| Ok(())).1);
         let read = within(BODY_PATIENCE, read_up_to(stream, MAX_BODY_BYTES)).await;
         let read =
             read.ok_or_else(|| Code::RequestTimeout.because("The body took over ten seconds."))?;
@@ -95,24 +115,27 @@ pub(super) fn fields(headers: Vec<(&str, String)>) -> Result<Fields, ErrorCode> 
     Fields::from_list(&pairs.collect::<Vec<_>>()).map_err(|_| ErrorCode::HttpProtocolError)
 }
 
-/// A stream of `bytes`, whose length is added to `headers`.
-pub(super) fn contents(
-    bytes: Vec<u8>,
-    headers: &mut Vec<(&str, String)>,
-) -> Option<StreamReader<u8>> {
+pub(super) fn content_length(bytes: &[u8]) -> (&'static str, String) {
+    ("content-length", bytes.len().to_string())
+}
+
+pub(super) fn contents(bytes: Vec<u8>) -> Option<StreamReader<u8>> {
     if bytes.is_empty() {
         return None;
     }
-    headers.push(("content-length", bytes.len().to_string()));
     let (mut writer, reader) = wit_stream::new();
-    wasip3::spawn(async move { drop(writer.write_all(bytes).await) });
+    task::spawn(async move { drop(writer.write_all(bytes).await) });
     Some(reader)
 }
 
 pub fn into_wasi(
     Response { status, mut headers, body }: Response,
 ) -> Result<types::Response, ErrorCode> {
-    let body = contents(body, &mut headers);
+    // Without a length even an empty answer is sent in chunks, which takes a second write.
+    if !matches!(status, 204 | 304) {
+        headers.push(content_length(&body));
+    }
+    let body = contents(body);
     let (response, _sent) =
         types::Response::new(fields(headers)?, body, wit_future::new(|| Ok(None)).1);
     if status != 200 {

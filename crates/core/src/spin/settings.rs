@@ -25,12 +25,22 @@ pub async fn read(names: &[&str]) -> Result<Variables> {
 }
 
 /// `None` if the manifest does not grant it.
-pub async fn optional(name: &str) -> Result<Option<String>> {
+async fn optional(name: &str) -> Result<Option<String>> {
     match variables::get(name).await {
         Ok(value) => Ok(Some(value)),
         Err(Error::Undefined(_)) => Ok(None),
         Err(_) => Err(invalid(name, "could not be read from its provider")),
     }
+}
+
+/// The one variable that a manifest may leave out, since it belongs to the guarded component.
+pub async fn guard_role() -> Result<Option<&'static str>> {
+    static CELL: OnceLock<String> = OnceLock::new();
+    if CELL.get().is_none() {
+        let role = optional("guard_role").await?.unwrap_or_default();
+        CELL.get_or_init(|| role.trim().to_owned());
+    }
+    Ok(CELL.get().map(String::as_str).filter(|role| !role.is_empty()))
 }
 
 async fn once<G: Group>(cell: &'static OnceLock<G>) -> Result<&'static G> {

@@ -1,14 +1,11 @@
 //! Spin's default key-value store.
 
-use super::{
-    Spin,
-    deadline::{within, within_mostly_quick},
-    turns,
-};
+use super::{Spin, deadline::within_about};
 use crate::{
     Code, Error, Result,
     platform::{Millis, SECOND, Store},
 };
+use async_lock::RwLock;
 use futures::future::try_join_all;
 use spin_sdk::key_value;
 use std::sync::OnceLock;
@@ -25,11 +22,17 @@ const PATIENCE: Millis = 3 * SECOND;
 static STORE: OnceLock<key_value::Store> = OnceLock::new();
 static BUCKET: OnceLock<buckets::Bucket> = OnceLock::new();
 
+/// Keeps the synchronous calls, which lock it for writing, apart from the others. During one the
+/// runtime polls nothing else of the instance. Reads that are waiting in it still hold places in the
+/// Redis client's queue, and with enough of them the synchronous call never gets one: the whole node
+/// stops for good.
+static TURNS: RwLock<()> = RwLock::new(());
+
 async fn with_store<T>(
     work: impl AsyncFnOnce(&key_value::Store) -> Result<T, key_value::Error>,
 ) -> Result<T> {
     let attempt = async {
-        let _turn = turns::shared().await;
+        let _turn = TURNS.read().await;
         let store = match STORE.get() {
             Some(store) => store,
             None => {
@@ -39,7 +42,7 @@ async fn with_store<T>(
         };
         work(store).await
     };
-    match within_mostly_quick(PATIENCE, attempt).await {
+    match within_about(PATIENCE, attempt).await {
         Some(Ok(value)) => Ok(value),
         Some(Err(key_value::Error::AccessDenied | key_value::Error::NoSuchStore)) => {
             Err(unavailable("is not granted to this component in spin.toml"))
@@ -73,9 +76,8 @@ impl Store for Spin {
     /// This interface is synchronous, so it can have no deadline. Every caller has just made a call
     /// that has one, which is what finds a store that hangs.
     async fn increment(&self, key: &str, delta: i64) -> Result<i64> {
-        within(PATIENCE, turns::alone())
-            .await
-            .ok_or_else(|| unavailable("did not answer in time"))?;
+        let turn = within_about(PATIENCE, TURNS.write()).await;
+        let _turn = turn.ok_or_else(|| unavailable("did not answer in time"))?;
         let bucket = match BUCKET.get() {
             Some(bucket) => bucket,
             None => {

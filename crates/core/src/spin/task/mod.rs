@@ -1,0 +1,194 @@
+//! Runs each request's futures, in place of wit-bindgen's executor. Every turn that the runtime gives
+//! a request costs more than checking a signature, and that executor takes two for each wait, and one
+//! more after the answer. It also lets one request wake another only at a price that every wait pays.
+//!
+//! The runtime enters an instance for one request at a time, so a static can say whose turn it is.
+
+mod abi;
+pub mod export;
+
+use super::wasip3::wit_stream;
+use abi::{Callback, Event, Waitable, WaitableSet};
+use std::{
+    cell::RefCell,
+    mem,
+    pin::Pin,
+    sync::Arc,
+    task::{Context, Wake, Waker},
+};
+
+type Job = Pin<Box<dyn Future<Output = ()>>>;
+type TaskId = usize;
+
+/// One request, and whatever it leaves running after its answer. A later request takes it over.
+struct Task {
+    waker: Waker,
+    jobs: Vec<Job>,
+    set: WaitableSet,
+    waiting: Vec<(Waitable, Callback)>,
+}
+
+/// Never borrowed while a job or a callback runs.
+struct Tasks {
+    all: Vec<Task>,
+    free: Vec<TaskId>,
+    woken: Vec<TaskId>,
+    current: TaskId,
+}
+
+thread_local! {
+    static TASKS: RefCell<Tasks> = const {
+        RefCell::new(Tasks { all: Vec::new(), free: Vec::new(), woken: Vec::new(), current: 0 })
+    };
+}
+
+impl Tasks {
+    fn current(&mut self) -> &mut Task {
+        self.all.get_mut(self.current).unwrap_or_else(|| std::process::abort())
+    }
+
+    fn claim(&mut self) -> TaskId {
+        self.free.pop().unwrap_or_else(|| {
+            let id = self.all.len();
+            let waker = Arc::new(TaskWaker(id)).into();
+            self.all.push(Task { waker, jobs: vec![], set: abi::new_set(), waiting: vec![] });
+            id
+        })
+    }
+
+    fn wake(&mut self, id: TaskId) {
+        if !self.woken.contains(&id) {
+            self.woken.push(id);
+        }
+    }
+}
+
+impl Task {
+    fn remove(&mut self, waitable: Waitable) -> Option<Callback> {
+        let position = self.waiting.iter().position(|(watched, _)| *watched == waitable)?;
+        Some(self.waiting.swap_remove(position).1)
+    }
+
+    fn ready_event(&mut self) -> Option<Event> {
+        if self.waiting.is_empty() { None } else { abi::ready_event(self.set) }
+    }
+}
+
+struct TaskWaker(TaskId);
+
+impl Wake for TaskWaker {
+    fn wake(self: Arc<Self>) {
+        TASKS.with_borrow_mut(|tasks| tasks.wake(self.0));
+    }
+}
+
+fn with_current<T>(work: impl FnOnce(&mut Task) -> T) -> T {
+    TASKS.with_borrow_mut(|tasks| work(tasks.current()))
+}
+
+fn switch_to(id: TaskId) {
+    TASKS.with_borrow_mut(|tasks| tasks.current = id);
+}
+
+/// Runs `job` beside the current request, and on after its answer.
+pub(super) fn spawn(job: impl Future<Output = ()> + 'static) {
+    TASKS.with_borrow_mut(|tasks| {
+        tasks.current().jobs.push(Box::pin(job));
+        tasks.wake(tasks.current);
+    });
+}
+
+/// Like `resume`, this returns what the runtime should do next.
+fn start(job: impl Future<Output = ()> + 'static) -> u32 {
+    let id = TASKS.with_borrow_mut(Tasks::claim);
+    abi::set_context(id);
+    switch_to(id);
+    spawn(job);
+    abi::as_executor(|| take_turn(id))
+}
+
+fn resume(event: Event) -> u32 {
+    let id = abi::context();
+    switch_to(id);
+    abi::as_executor(|| {
+        match event.kind {
+            abi::EVENT_CANCEL => drop(take_jobs()),
+            _ => deliver(event),
+        }
+        take_turn(id)
+    })
+}
+
+fn take_turn(id: TaskId) -> u32 {
+    // Answers from the store come in bunches, and asking is cheaper than another turn.
+    while let Some(event) = with_current(Task::ready_event) {
+        deliver(event);
+    }
+    while let Some(woken) = TASKS.with_borrow_mut(|tasks| tasks.woken.pop()) {
+        if woken == id {
+            poll(take_jobs());
+        } else {
+            switch_to(woken);
+            ring();
+            switch_to(id);
+        }
+    }
+    TASKS.with_borrow_mut(|tasks| {
+        if !tasks.current().jobs.is_empty() {
+            return abi::wait_on(tasks.current().set);
+        }
+        // It may still wait to hear that its trailers were read. The next request tidies that up.
+        tasks.free.push(id);
+        abi::EXIT
+    })
+}
+
+fn take_jobs() -> Vec<Job> {
+    with_current(|task| mem::take(&mut task.jobs))
+}
+
+/// Gives the unfinished jobs back to the current task.
+fn poll(mut jobs: Vec<Job>) {
+    let waker = with_current(|task| task.waker.clone());
+    jobs.retain_mut(|job| job.as_mut().poll(&mut Context::from_waker(&waker)).is_pending());
+    with_current(|task| {
+        jobs.append(&mut task.jobs);
+        task.jobs = jobs;
+    });
+}
+
+/// Only an event makes the runtime resume a task, so it is set to read a stream that then closes.
+fn ring() {
+    if with_current(|task| task.jobs.is_empty()) {
+        return;
+    }
+    let (writer, mut reader) = wit_stream::new::<u8>();
+    poll(vec![Box::pin(async move { _ = reader.next().await })]);
+    drop(writer);
+}
+
+fn deliver(Event { kind, waitable, code }: Event) {
+    // A call that is still under way may yet be cancelled, which it cannot be inside a set.
+    if kind == abi::EVENT_SUBTASK && code != abi::SUBTASK_RETURNED {
+        abi::join(waitable, abi::NO_SET);
+    }
+    let callback = with_current(|task| task.remove(waitable));
+    callback.unwrap_or_else(|| std::process::abort()).call(code);
+}
+
+/// Returns the callback that this one replaces.
+fn watch(waitable: Waitable, callback: Callback) -> Option<Callback> {
+    with_current(|task| {
+        let replaced = task.remove(waitable);
+        if replaced.is_none() {
+            abi::join(waitable, task.set);
+        }
+        task.waiting.push((waitable, callback));
+        replaced
+    })
+}
+
+fn unwatch(waitable: Waitable) -> Option<Callback> {
+    abi::join(waitable, abi::NO_SET);
+    with_current(|task| task.remove(waitable))
+}
