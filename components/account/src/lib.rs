@@ -30,19 +30,19 @@ async fn route(request: Request, incoming: Incoming) -> Result<Response> {
     match *segments {
         ["auth", "sessions"] => {
             let me = admit("GET", None).await?;
-            list(&gate, me.subject(), &me).await
+            list(gate, me.subject(), &me).await
         }
         ["auth", "sessions", id] => {
             let me = admit("DELETE", None).await?;
-            end_one(&gate, me.subject(), id, &me, &request).await
+            end_one(gate, me.subject(), id, &me, &request).await
         }
         ["admin", "users", user, "sessions"] => {
             let admin = admit("GET", Some("admin")).await?;
-            list(&gate, &subject(&decode_segment(user))?, &admin).await
+            list(gate, &subject(&decode_segment(user))?, &admin).await
         }
         ["admin", "users", user, "sessions", id] => {
             let admin = admit("DELETE", Some("admin")).await?;
-            end_one(&gate, &subject(&decode_segment(user))?, id, &admin, &request).await
+            end_one(gate, &subject(&decode_segment(user))?, id, &admin, &request).await
         }
         ["admin", "users", user, "logout"] => {
             let admin = admit("POST", Some("admin")).await?;

@@ -24,7 +24,7 @@ const WATCH_PATIENCE: Millis = 200;
 curfew_core::serve!(route);
 
 struct Context {
-    gate: Gate<'static, Spin>,
+    gate: &'static Gate<'static, Spin>,
     request: Request,
     body: Body,
     caller: Caller,

@@ -11,20 +11,25 @@ use curfew_core::{
     store::Keys,
     subject::Subject,
 };
+use futures::FutureExt;
 use serde::Serialize;
 
 curfew_core::serve!(route);
 
+/// The rarer routes are boxed, or every check would carry room for them.
 async fn route(request: Request, incoming: Incoming) -> Result<Response> {
+    let path = request.path();
     // Before any setting is required, so that it can name all that are wrong.
-    if request.path().ends_with("/healthz") {
-        return health(&request).await;
+    if path.ends_with("/healthz") {
+        return health(&request).boxed_local().await;
     }
     let gate = spin::gate().await?;
-    match gate.site.url.route(request.path()) {
-        "/api/v1/auth/verify" => verify(&gate, &request).await,
-        "/api/v1/auth/me" => me(&gate, &request).await,
-        "/api/v1/auth/introspect" => introspect::answer(&gate, &request, incoming).await,
+    match gate.site.url.route(path) {
+        "/api/v1/auth/verify" => verify(gate, &request).await,
+        "/api/v1/auth/me" => me(gate, &request).boxed_local().await,
+        "/api/v1/auth/introspect" => {
+            introspect::answer(gate, &request, incoming).boxed_local().await
+        }
         _ => Err(no_such_route()),
     }
 }

@@ -2,6 +2,7 @@
 
 use crate::{session::LiveSession, settings::PublicUrl};
 use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
+use std::borrow::Cow;
 use url::form_urlencoded::byte_serialize;
 
 /// Non-ASCII is always escaped. `%` is too, so that decoding gives back exactly what was meant.
@@ -26,9 +27,9 @@ pub(crate) fn encode_roles(roles: &[String]) -> String {
 }
 
 fn encode(text: &str, escaped: &'static AsciiSet) -> String {
-    let encoded = utf8_percent_encode(text, escaped).collect::<String>();
+    let encoded = Cow::from(utf8_percent_encode(text, escaped));
     // HTTP drops the spaces around a value, which would make two subjects one.
-    if encoded.trim() == encoded { encoded } else { encoded.replace(' ', "%20") }
+    if encoded.trim_ascii() == encoded { encoded.into_owned() } else { encoded.replace(' ', "%20") }
 }
 
 /// Any spelling of `X-Auth-…`. CGI and its heirs read `_` and `.` as `-`.

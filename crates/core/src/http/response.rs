@@ -11,7 +11,8 @@ pub struct Response {
 
 impl Response {
     pub fn empty(status: u16) -> Self {
-        Self { status, headers: vec![("cache-control", "no-store".to_owned())], body: Vec::new() }
+        Self { status, headers: Vec::with_capacity(8), body: Vec::new() }
+            .header("cache-control", "no-store")
     }
 
     pub fn json(status: u16, value: &impl Serialize) -> Self {

@@ -8,6 +8,7 @@ use crate::{
     settings::{Admission, LocalUsers, SessionMode, Site},
     token::{Keyring, Kind, SignedToken},
 };
+use futures::FutureExt;
 
 pub struct Gate<'a, P> {
     pub platform: &'a P,
@@ -29,33 +30,29 @@ impl<'a, P: Clock + Store> Gate<'a, P> {
 
     /// For our own API: a current access token, as a bearer token or in its cookie.
     pub async fn authenticate(&self, request: &Request) -> Result<LiveSession> {
-        match request.bearer_token() {
-            Some(text) => Ok(self.check_access_token(&text).await?.1),
-            None => {
-                let token = self.cookie_token(request, Kind::Access)?;
-                self.sessions().find(&token, self.users).await
-            }
-        }
+        self.sessions().find(&self.access_token(request)?, self.users).await
     }
 
     /// For a protected app. Its visitors run no script of ours that could refresh, so in cookie mode
     /// the refresh cookie stands in for an expired access cookie. It is checked against the store
     /// like any token, and is not spent.
     pub async fn authenticate_visitor(&self, request: &Request) -> Result<LiveSession> {
-        match self.authenticate(request).await {
+        let token = match self.access_token(request) {
             Err(error)
                 if matches!(error.code, Code::MissingToken | Code::TokenExpired)
                     && request.bearer_token().is_none() =>
             {
-                let token = self.cookie_token(request, Kind::Refresh).map_err(|refusal| {
+                self.cookie_token(request, Kind::Refresh).map_err(|refusal| {
                     if refusal.code == Code::MissingToken { error } else { refusal }
-                })?;
-                let session = self.sessions().find(&token, self.users).await?;
-                self.sessions().require_unspent(&session).await?;
-                Ok(session)
+                })?
             }
-            outcome => outcome,
+            outcome => outcome?,
+        };
+        let session = self.sessions().find(&token, self.users).await?;
+        if token.kind == Kind::Refresh {
+            self.sessions().require_unspent(&session).boxed_local().await?;
         }
+        Ok(session)
     }
 
     pub async fn refresh(
@@ -98,6 +95,13 @@ impl<'a, P: Clock + Store> Gate<'a, P> {
 
     fn signed(&self, text: &str) -> Result<SignedToken> {
         SignedToken::verify(self.keyring, &self.site.url, text)
+    }
+
+    fn access_token(&self, request: &Request) -> Result<SignedToken> {
+        match request.bearer_token() {
+            Some(text) => self.signed(&text)?.current(Kind::Access, self.platform.now()),
+            None => self.cookie_token(request, Kind::Access),
+        }
     }
 
     fn cookie_token(&self, request: &Request, kind: Kind) -> Result<SignedToken> {

@@ -27,7 +27,7 @@ pub(super) async fn within<T>(limit: Millis, work: impl Future<Output = T>) -> O
 pub(super) async fn within_about<T>(limit: Millis, work: impl Future<Output = T>) -> Option<T> {
     match select(pin!(work), pin!(next_tick())).await {
         Either::Left((value, _)) => Some(value),
-        Either::Right(((), work)) => within(limit.saturating_sub(TICK), work).await,
+        Either::Right(((), work)) => within(limit.saturating_sub(TICK), work).boxed_local().await,
     }
 }
 

@@ -2,6 +2,7 @@
 
 mod deadline;
 mod outbound;
+mod recycle;
 mod serve;
 pub mod settings;
 mod store;
@@ -19,6 +20,8 @@ use crate::{
     platform::{Clock, Millis, Random, SECOND},
     session::Gate,
 };
+use futures::FutureExt;
+use std::sync::OnceLock;
 use wasip3::clocks::{monotonic_clock, system_clock};
 
 const NANOS_PER_MILLI: u64 = 1_000_000;
@@ -46,13 +49,30 @@ impl Random for Spin {
     }
 }
 
-pub async fn gate() -> Result<Gate<'static, Spin>> {
-    Ok(Gate {
-        platform: &Spin,
-        site: settings::site().await?,
-        keyring: settings::keyring().await?,
-        users: settings::local_users().await?,
+/// Keeps what `make` gives for the life of the instance. A failure is not kept.
+async fn once<T, E>(
+    cell: &'static OnceLock<T>,
+    make: impl AsyncFnOnce() -> Result<T, E>,
+) -> Result<&'static T, E> {
+    if let Some(value) = cell.get() {
+        return Ok(value);
+    }
+    // Boxed, or every later request would carry room for it.
+    let value = make().boxed_local().await?;
+    Ok(cell.get_or_init(|| value))
+}
+
+pub async fn gate() -> Result<&'static Gate<'static, Spin>> {
+    static GATE: OnceLock<Gate<'static, Spin>> = OnceLock::new();
+    once(&GATE, async || {
+        Ok(Gate {
+            platform: &Spin,
+            site: settings::site().await?,
+            keyring: settings::keyring().await?,
+            users: settings::local_users().await?,
+        })
     })
+    .await
 }
 
 pub async fn caller(request: &Request) -> Result<Caller> {

@@ -1,5 +1,6 @@
 //! Spin's variables, read and parsed once for the life of an instance.
 
+use super::once;
 use crate::{
     Result,
     settings::{
@@ -36,26 +37,15 @@ async fn optional(name: &str) -> Result<Option<String>> {
 /// The one variable that a manifest may leave out, since it belongs to the guarded component.
 pub async fn guard_role() -> Result<Option<&'static str>> {
     static CELL: OnceLock<String> = OnceLock::new();
-    if CELL.get().is_none() {
-        let role = optional("guard_role").await?.unwrap_or_default();
-        CELL.get_or_init(|| role.trim().to_owned());
-    }
-    Ok(CELL.get().map(String::as_str).filter(|role| !role.is_empty()))
-}
-
-async fn once<G: Group>(cell: &'static OnceLock<G>) -> Result<&'static G> {
-    if let Some(group) = cell.get() {
-        return Ok(group);
-    }
-    let group = G::parse(&read(G::NAMES).await?)?;
-    Ok(cell.get_or_init(|| group))
+    let role = once(&CELL, async || optional("guard_role").await.map(Option::unwrap_or_default));
+    Ok(Some(role.await?.trim()).filter(|role| !role.is_empty()))
 }
 
 macro_rules! groups {
     ($($name:ident: $group:ty,)*) => {$(
         pub async fn $name() -> Result<&'static $group> {
             static CELL: OnceLock<$group> = OnceLock::new();
-            once(&CELL).await
+            once(&CELL, async || Group::parse(&read(<$group>::NAMES).await?)).await
         }
     )*};
 }

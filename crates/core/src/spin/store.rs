@@ -1,12 +1,11 @@
 //! Spin's default key-value store.
 
-use super::{Spin, deadline::within_about};
+use super::{Spin, deadline::within_about, once, task::together};
 use crate::{
     Code, Error, Result,
     platform::{Millis, SECOND, Store},
 };
 use async_lock::RwLock;
-use futures::future::try_join_all;
 use spin_sdk::key_value;
 use std::sync::OnceLock;
 
@@ -33,14 +32,7 @@ async fn with_store<T>(
 ) -> Result<T> {
     let attempt = async {
         let _turn = TURNS.read().await;
-        let store = match STORE.get() {
-            Some(store) => store,
-            None => {
-                let opened = key_value::Store::open(LABEL).await?;
-                STORE.get_or_init(|| opened)
-            }
-        };
-        work(store).await
+        work(once(&STORE, async || key_value::Store::open(LABEL).await).await?).await
     };
     match within_about(PATIENCE, attempt).await {
         Some(Ok(value)) => Ok(value),
@@ -62,7 +54,10 @@ fn unavailable(problem: &str) -> Error {
 impl Store for Spin {
     /// Single reads, because Spin's own `get-many` fails on Redis.
     async fn get_many(&self, keys: &[String]) -> Result<Vec<Option<Vec<u8>>>> {
-        with_store(async |store| try_join_all(keys.iter().map(|key| store.get(key))).await).await
+        with_store(async |store| {
+            together(keys.iter().map(|key| store.get(key))).await.into_iter().collect()
+        })
+        .await
     }
 
     async fn set(&self, key: &str, value: &[u8]) -> Result<()> {
@@ -78,13 +73,8 @@ impl Store for Spin {
     async fn increment(&self, key: &str, delta: i64) -> Result<i64> {
         let turn = within_about(PATIENCE, TURNS.write()).await;
         let _turn = turn.ok_or_else(|| unavailable("did not answer in time"))?;
-        let bucket = match BUCKET.get() {
-            Some(bucket) => bucket,
-            None => {
-                let opened = buckets::open(LABEL).map_err(|_| unavailable("failed"))?;
-                BUCKET.get_or_init(|| opened)
-            }
-        };
+        let bucket = once(&BUCKET, async || buckets::open(LABEL)).await;
+        let bucket = bucket.map_err(|_| unavailable("failed"))?;
         atomics::increment(bucket, key, delta).map_err(|_| unavailable("failed"))
     }
 }

@@ -69,7 +69,7 @@ pub(super) fn ready_event(set: WaitableSet) -> Option<Event> {
 
 /// How one of wit-bindgen's imports wants to hear of its event. It withdraws this before it is dropped.
 pub(super) struct Callback {
-    function: unsafe extern "C" fn(*mut c_void, u32),
+    function: Notify,
     state: *mut c_void,
 }
 
@@ -80,17 +80,15 @@ impl Callback {
     }
 }
 
+type Notify = unsafe extern "C" fn(*mut c_void, u32);
+type Register = extern "C" fn(*mut c_void, Waitable, Notify, *mut c_void) -> *mut c_void;
+
 /// Version 1 of wit-bindgen's `wasip3_task`.
 #[repr(C)]
 struct Executor {
     version: u32,
     state: *mut c_void,
-    register: extern "C" fn(
-        *mut c_void,
-        Waitable,
-        unsafe extern "C" fn(*mut c_void, u32),
-        *mut c_void,
-    ) -> *mut c_void,
+    register: Register,
     unregister: extern "C" fn(*mut c_void, Waitable) -> *mut c_void,
 }
 
@@ -100,6 +98,18 @@ unsafe extern "C" {
 
 /// Runs `turn` with the imports reporting to this executor.
 pub(super) fn as_executor<T>(turn: impl FnOnce() -> T) -> T {
+    reporting_to(register, turn)
+}
+
+/// Imports that `work` polls are started, but wake nobody until they have been polled again.
+pub(super) fn unheard(work: impl FnOnce()) {
+    extern "C" fn ignore(_: *mut c_void, _: Waitable, _: Notify, _: *mut c_void) -> *mut c_void {
+        ptr::null_mut()
+    }
+    reporting_to(ignore, work);
+}
+
+fn reporting_to<T>(register: Register, turn: impl FnOnce() -> T) -> T {
     let mut executor = Executor { version: 1, state: ptr::null_mut(), register, unregister };
     // SAFETY: the pointer is taken back before `executor` goes, and a panic aborts.
     let outer = unsafe { wasip3_task_set(&raw mut executor) };
@@ -112,7 +122,7 @@ pub(super) fn as_executor<T>(turn: impl FnOnce() -> T) -> T {
 extern "C" fn register(
     _: *mut c_void,
     waitable: Waitable,
-    function: unsafe extern "C" fn(*mut c_void, u32),
+    function: Notify,
     state: *mut c_void,
 ) -> *mut c_void {
     state_of(super::watch(waitable, Callback { function, state }))

@@ -3,8 +3,8 @@
 #![allow(unsafe_code)]
 
 use super::abi;
+use crate::Code;
 use crate::spin::wasip3::{
-    self,
     exports::http::handler::Guest,
     http::types::{Fields, Request, Response},
     wit_future,
@@ -34,12 +34,12 @@ impl Drop for Unanswered {
 /// `request` must be a handle that the runtime has just given us.
 pub unsafe fn _export_handle_cabi<Component: Guest>(request: i32) -> i32 {
     #[cfg(target_arch = "wasm32")]
-    wasip3::wit_bindgen::rt::run_ctors_once();
+    crate::spin::wasip3::wit_bindgen::rt::run_ctors_once();
     // SAFETY: as the caller promises.
     let request = unsafe { Request::from_handle(request.cast_unsigned()) };
     let job = async {
         let unanswered = Unanswered;
-        abi::answer(Component::handle(request).await.unwrap_or_else(|error| failure(&error)));
+        abi::answer(Component::handle(request).await.unwrap_or_else(|_| failure()));
         std::mem::forget(unanswered);
     };
     super::start(job).cast_signed()
@@ -52,8 +52,8 @@ pub unsafe fn __callback_handle(kind: u32, waitable: u32, code: u32) -> u32 {
 }
 
 /// As the runtime would answer for a handler that fails.
-fn failure(error: &wasip3::http::types::ErrorCode) -> Response {
-    eprintln!("curfew: the request failed: {error}");
+fn failure() -> Response {
+    Code::Internal.because("The runtime refused an answer, or the guarded component failed.").log();
     let (response, _sent) = Response::new(Fields::new(), None, wit_future::new(|| Ok(None)).1);
     response.set_status_code(500).unwrap_or_else(|()| std::process::abort());
     response

@@ -6,6 +6,9 @@
 
 mod abi;
 pub mod export;
+mod together;
+
+pub(super) use together::together;
 
 use super::wasip3::wit_stream;
 use abi::{Callback, Event, Waitable, WaitableSet};
@@ -103,8 +106,12 @@ fn start(job: impl Future<Output = ()> + 'static) -> u32 {
     let id = TASKS.with_borrow_mut(Tasks::claim);
     abi::set_context(id);
     switch_to(id);
-    spawn(job);
-    abi::as_executor(|| take_turn(id))
+    abi::as_executor(|| {
+        while deliver_ready() {}
+        spawn(job);
+        poll_woken(id);
+        end_turn(id)
+    })
 }
 
 fn resume(event: Event) -> u32 {
@@ -115,15 +122,16 @@ fn resume(event: Event) -> u32 {
             abi::EVENT_CANCEL => drop(take_jobs()),
             _ => deliver(event),
         }
-        take_turn(id)
+        poll_woken(id);
+        // What it waits for next may have ended already, and asking is cheaper than another turn.
+        while with_current(|task| !task.jobs.is_empty()) && deliver_ready() {
+            poll_woken(id);
+        }
+        end_turn(id)
     })
 }
 
-fn take_turn(id: TaskId) -> u32 {
-    // Answers from the store come in bunches, and asking is cheaper than another turn.
-    while let Some(event) = with_current(Task::ready_event) {
-        deliver(event);
-    }
+fn poll_woken(id: TaskId) {
     while let Some(woken) = TASKS.with_borrow_mut(|tasks| tasks.woken.pop()) {
         if woken == id {
             poll(take_jobs());
@@ -133,6 +141,9 @@ fn take_turn(id: TaskId) -> u32 {
             switch_to(id);
         }
     }
+}
+
+fn end_turn(id: TaskId) -> u32 {
     TASKS.with_borrow_mut(|tasks| {
         if !tasks.current().jobs.is_empty() {
             return abi::wait_on(tasks.current().set);
@@ -165,6 +176,10 @@ fn ring() {
     let (writer, mut reader) = wit_stream::new::<u8>();
     poll(vec![Box::pin(async move { _ = reader.next().await })]);
     drop(writer);
+}
+
+fn deliver_ready() -> bool {
+    with_current(Task::ready_event).map(deliver).is_some()
 }
 
 fn deliver(Event { kind, waitable, code }: Event) {
