@@ -9,7 +9,7 @@ import { run, tempDir, times } from '../tests/support/process.js';
 /** @typedef {{url: string, header: string, values: string[]}} Target Requests take turns on `values`. */
 
 /** @param {number[]} values */
-export function quantile(values, share = 0.5) {
+function quantile(values, share = 0.5) {
   return values.toSorted((a, b) => a - b)[Math.floor((values.length - 1) * share)];
 }
 

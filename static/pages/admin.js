@@ -3,7 +3,7 @@
 import { auditTrail } from './audit.js';
 import { curfew } from './app.js';
 import { deviceList } from './devices.js';
-import { action, button, field, fill, h } from './dom.js';
+import { action, button, field, fill, h, latestOnly } from './dom.js';
 import { api, requireUser, showPage } from './shell.js';
 
 export async function render() {
@@ -31,11 +31,15 @@ export async function render() {
     subject.focus();
   });
 
+  const latest = latestOnly();
+
   /** @param {string} name */
   async function lookUp(name) {
     const route = `admin/users/${encodeURIComponent(name)}`;
-    /** @type {{sessions: import('./devices.js').Session[]}} */
-    const { sessions } = await api(`${route}/sessions`);
+    /** @type {{sessions: import('./devices.js').Session[]} | null} */
+    const answer = await latest(api(`${route}/sessions`));
+    if (!answer) return;
+    const { sessions } = answer;
     /** @param {string} path @param {string} method */
     const change = async (path, method) => {
       await api(`${route}/${path}`, method);

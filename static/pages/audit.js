@@ -1,7 +1,7 @@
 /** The audit trail as a table, with filters and paging. */
 
 import { describe, time } from './devices.js';
-import { action, button, field, fill, h } from './dom.js';
+import { action, button, field, fill, h, latestOnly } from './dom.js';
 import { api } from './shell.js';
 
 /**
@@ -38,12 +38,13 @@ export function auditTrail(choose) {
   /** The filter in force, which the fields may since have left behind. */
   let filter = { subject: '', action: '' };
   let before = '';
+  const latest = latestOnly();
 
   async function more() {
-    /** @type {{events: AuditEvent[], next: number | null}} */
-    const { events, next } = await api(
-      `admin/audit?${new URLSearchParams({ ...filter, before, limit: '25' })}`,
-    );
+    /** @type {{events: AuditEvent[], next: number | null} | null} */
+    const page = await latest(api(`admin/audit?${new URLSearchParams({ ...filter, before, limit: '25' })}`));
+    if (!page) return;
+    const { events, next } = page;
     if (!before)
       fill(rows, !events.length && h('tr', {}, h('td', { colspan: '4', class: 'muted' }, 'No events.')));
     rows.append(...events.map((event) => row(event, choose)));

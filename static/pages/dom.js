@@ -65,3 +65,17 @@ export function action(messages, work) {
     source.ariaBusy = null;
   };
 }
+
+/**
+ * For a view that several requests may be loading at once. An answer that a later request has
+ * overtaken becomes `null`.
+ */
+export function latestOnly() {
+  let latest = 0;
+  /** @template T @param {Promise<T>} request @returns {Promise<T | null>} */
+  return async (request) => {
+    const own = ++latest;
+    const answer = await request;
+    return own === latest ? answer : null;
+  };
+}

@@ -2,7 +2,7 @@
 
 import { curfew } from './app.js';
 import { deviceList } from './devices.js';
-import { fill, h } from './dom.js';
+import { fill, h, latestOnly } from './dom.js';
 import { api, requireUser, showPage } from './shell.js';
 
 export async function render() {
@@ -12,7 +12,12 @@ export async function render() {
   const messages = h('div', { 'aria-live': 'polite' });
   const list = h('div');
 
-  const load = async () => fill(list, deviceList((await api('auth/sessions')).sessions, messages, end));
+  const latest = latestOnly();
+
+  async function load() {
+    const answer = await latest(api('auth/sessions'));
+    if (answer) fill(list, deviceList(answer.sessions, messages, end));
+  }
   /** @param {import('./devices.js').Session} session */
   async function end(session) {
     if (session.current) return curfew.signOut({ scope: 'device' });

@@ -82,11 +82,16 @@ for (const session_mode of ['bearer', 'cookie']) {
       await press(page, 'Show older');
       await page.locator('tbody tr').nth(30).waitFor();
       await press(page, `user:oidc:${MARKUP}`);
+      // The reload that ending them causes is answered only after the filter's own request.
+      const reload = new Promise((hold) => page.route(/audit\?subject=&action=&/, hold));
       await press(page, 'End all sessions');
       await see(page, 'has no sessions.');
       await page.getByLabel('Action').selectOption('admin_logout');
       await press(page, 'Filter');
       await page.locator('tbody tr').nth(1).waitFor({ state: 'detached' });
+      await (await reload).continue();
+      await page.waitForFunction(() => document.activeElement.id === 'subject');
+      assert.equal(await page.locator('tbody tr').count(), 1);
       assert.match(await page.locator('tbody').textContent(), /Ended by an admin.*by user:root/);
       for (const each of [page, victim]) assert.equal(await each.locator('main img, main b').count(), 0);
       await victim.reload();

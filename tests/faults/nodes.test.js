@@ -71,7 +71,7 @@ for (const [name, fail, recover] of [
     const [live, revoked] = [await one.login('alice'), await one.login('bob')];
     await one.logout(revoked);
     await fail();
-    const answers = await Promise.all([
+    const all = Promise.all([
       ...[live, revoked].map(({ accessToken }) => one.auth('verify', { token: accessToken })),
       // Enough to share an instance, and so a timer.
       ...Array.from({ length: 40 }, () => one.auth('verify', { token: live.accessToken })),
@@ -79,9 +79,12 @@ for (const [name, fail, recover] of [
       one.auth('introspect', { token: 's', form: { token: live.accessToken } }),
       one.refresh(live),
       one.logout(live),
-      one.tryLogin('alice'),
+      ...['alice', 'nobody'].map((name) => one.tryLogin(name)),
       one.request('/healthz'),
-    ]).finally(recover);
+    ]);
+    const late = sleep(5000, null, { ref: false });
+    const answers = await Promise.race([all, late]).finally(recover);
+    assert.ok(answers, 'a request waited for the store twice');
     for (const answer of answers) refused(answer, 503, 'store_unavailable');
     // Spin's Redis client can wait two minutes before it connects again.
     await until(async () => (await one.request('/healthz')).status === 200, 'service', 180_000);

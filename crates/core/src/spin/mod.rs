@@ -7,6 +7,7 @@ mod serve;
 pub mod settings;
 mod store;
 mod task;
+mod turns;
 
 pub use deadline::hurry;
 pub use serve::{Incoming, into_wasi};

@@ -1,11 +1,16 @@
 //! Spin's default key-value store.
 
-use super::{Spin, deadline::within_about, once, task::together};
+use super::{
+    Spin,
+    deadline::within_about,
+    once,
+    task::{self, together},
+    turns,
+};
 use crate::{
     Code, Error, Result,
     platform::{Millis, SECOND, Store},
 };
-use async_lock::RwLock;
 use spin_sdk::key_value;
 use std::sync::OnceLock;
 
@@ -21,17 +26,12 @@ const PATIENCE: Millis = 3 * SECOND;
 static STORE: OnceLock<key_value::Store> = OnceLock::new();
 static BUCKET: OnceLock<buckets::Bucket> = OnceLock::new();
 
-/// Keeps the synchronous calls, which lock it for writing, apart from the others. During one the
-/// runtime polls nothing else of the instance. Reads that are waiting in it still hold places in the
-/// Redis client's queue, and with enough of them the synchronous call never gets one: the whole node
-/// stops for good.
-static TURNS: RwLock<()> = RwLock::new(());
-
 async fn with_store<T>(
     work: impl AsyncFnOnce(&key_value::Store) -> Result<T, key_value::Error>,
 ) -> Result<T> {
+    require_no_failure()?;
     let attempt = async {
-        let _turn = TURNS.read().await;
+        let _turn = turns::shared().await;
         work(once(&STORE, async || key_value::Store::open(LABEL).await).await?).await
     };
     match within_about(PATIENCE, attempt).await {
@@ -44,8 +44,14 @@ async fn with_store<T>(
     }
 }
 
+/// A request waits for a store that hangs only once, however many more calls it goes on to make.
+fn require_no_failure() -> Result<()> {
+    if task::store_failed() { Err(unavailable("failed")) } else { Ok(()) }
+}
+
 /// The runtime's own message is left out, since it may hold the store's URL and password.
 fn unavailable(problem: &str) -> Error {
+    task::set_store_failed(true);
     Code::StoreUnavailable
         .because(format!("The key-value store {problem}."))
         .with_header("retry-after", "1")
@@ -71,8 +77,9 @@ impl Store for Spin {
     /// This interface is synchronous, so it can have no deadline. Every caller has just made a call
     /// that has one, which is what finds a store that hangs.
     async fn increment(&self, key: &str, delta: i64) -> Result<i64> {
-        let turn = within_about(PATIENCE, TURNS.write()).await;
-        let _turn = turn.ok_or_else(|| unavailable("did not answer in time"))?;
+        require_no_failure()?;
+        let turn = within_about(PATIENCE, turns::alone()).await;
+        turn.ok_or_else(|| unavailable("did not answer in time"))?;
         let bucket = once(&BUCKET, async || buckets::open(LABEL)).await;
         let bucket = bucket.map_err(|_| unavailable("failed"))?;
         atomics::increment(bucket, key, delta).map_err(|_| unavailable("failed"))

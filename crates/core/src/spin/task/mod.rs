@@ -29,6 +29,7 @@ struct Task {
     jobs: Vec<Job>,
     set: WaitableSet,
     waiting: Vec<(Waitable, Callback)>,
+    store_failed: bool,
 }
 
 /// Never borrowed while a job or a callback runs.
@@ -54,7 +55,8 @@ impl Tasks {
         self.free.pop().unwrap_or_else(|| {
             let id = self.all.len();
             let waker = Arc::new(TaskWaker(id)).into();
-            self.all.push(Task { waker, jobs: vec![], set: abi::new_set(), waiting: vec![] });
+            let (jobs, waiting) = (Vec::new(), Vec::new());
+            self.all.push(Task { waker, jobs, set: abi::new_set(), waiting, store_failed: false });
             id
         })
     }
@@ -101,11 +103,21 @@ pub(super) fn spawn(job: impl Future<Output = ()> + 'static) {
     });
 }
 
+/// Whether a call to the store has failed during the current request.
+pub(super) fn store_failed() -> bool {
+    with_current(|task| task.store_failed)
+}
+
+pub(super) fn set_store_failed(failed: bool) {
+    with_current(|task| task.store_failed = failed);
+}
+
 /// Like `resume`, this returns what the runtime should do next.
 fn start(job: impl Future<Output = ()> + 'static) -> u32 {
     let id = TASKS.with_borrow_mut(Tasks::claim);
     abi::set_context(id);
     switch_to(id);
+    set_store_failed(false);
     abi::as_executor(|| {
         while deliver_ready() {}
         spawn(job);
