@@ -58,7 +58,8 @@ test('every documented route exists, and refuses a body over 64 KiB', async () =
 
 test('headers far larger than a browser sends are read, and those past the limits get 431', async () => {
   const { accessToken: token } = await app.login('bob');
-  const verify = (headers) => app.auth('verify', { token, headers: { ...headers, connection: 'close' } });
+  const verify = (headers) =>
+    send(`${app.url}/api/v1/auth/verify`, { token, headers: { ...headers, connection: 'close' } });
   const many = (count) => Object.fromEntries(Array.from({ length: count }, (_, n) => [`x-${n}`, 'x']));
   for (const headers of [{ cookie: 'a=b; '.repeat(60_000) }, many(95)])
     assert.equal((await verify(headers)).status, 200);

@@ -6,10 +6,7 @@ use curfew_core::{
     session::LiveSession,
     spin::{self, Incoming, into_wasi, settings},
 };
-use spin_sdk::{
-    http::IntoResponse,
-    wasip3::{self, http::types, wit_future},
-};
+use spin_sdk::wasip3::{self, http::types, wit_future};
 
 struct Guard;
 curfew_core::export!(Guard);
@@ -63,5 +60,6 @@ async fn forward(
         .and(request.set_authority(authority.as_deref()))
         .and(request.set_path_with_query(target.as_deref()))
         .map_err(|()| failed())?;
-    spin_sdk::http::next(request).await?.into_response()
+    // Handed back as it came. The SDK's own conversion copies the body on an executor that is not running.
+    spin_sdk::http::next(request).await?.into_body().take_unstarted().ok_or_else(failed)
 }
