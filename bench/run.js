@@ -19,8 +19,8 @@ import { population } from './population.js';
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
   options: {
-    rounds: { type: 'string', default: '5' },
-    seconds: { type: 'string', default: '3' },
+    rounds: { type: 'string', default: '13' },
+    seconds: { type: 'string', default: '2' },
     soak: { type: 'string', default: '300' },
     chart: { type: 'string' },
     help: { type: 'boolean' },
@@ -169,7 +169,7 @@ if (
   ![rounds, seconds, soak].every((value) => value > 0)
 ) {
   console.log(
-    `cargo xtask bench [${Object.keys(PARTS).join('|')}]... [--rounds 5] [--seconds 3] [--soak 300] [--chart FILE]`,
+    `cargo xtask bench [${Object.keys(PARTS).join('|')}]... [--rounds 13] [--seconds 2] [--soak 300] [--chart FILE]`,
   );
   process.exit(flags.help ? 0 : 2);
 }
