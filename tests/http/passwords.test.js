@@ -13,7 +13,8 @@ test('an unknown name and a wrong password get the same answers, throttled or no
   assert.deepEqual(statuses(known), [...Array(10).fill(401), 429, 429]);
   assert.deepEqual(statuses(unknown), statuses(known));
   assert.deepEqual(unknown[0].body, known[0].body);
-  refused(await app.tryLogin('oidc:alice'), 401, 'invalid_credentials');
+  // On a fresh store: one unknown name in a thousand shares both counters with the throttled one.
+  refused(await (await startCurfew(t)).tryLogin('oidc:alice'), 401, 'invalid_credentials');
   await until(() => app.server.log.includes('"subject":null'));
   assert.doesNotMatch(app.server.log, /my-secret/);
 });

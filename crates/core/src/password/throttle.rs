@@ -28,17 +28,21 @@ pub(super) struct Throttle<'a, P> {
 impl<'a, P: Clock + Store> Throttle<'a, P> {
     pub fn new(gate: &Gate<'a, P>, name: &str, is_known: bool, caller: &Caller) -> Self {
         let network = caller.network();
-        let limiter = |limit: &'a Limit, value: String, buckets| {
-            limit.on(gate.platform, Keys::new(&gate.site.url), gate.keyring.bucket(&value, buckets))
+        let limiter = |limit: &'a Limit, value: String| {
+            let bucket = gate.keyring.bucket(&value, u32::MAX);
+            limit.on(gate.platform, Keys::new(&gate.site.url), bucket)
         };
         let neighbourhood = gate.keyring.bucket(&network.to_string(), BUCKETS);
         Self {
             own: [
-                limiter(&ONE_ADDRESS, format!("{neighbourhood} {name}"), u32::MAX),
-                limiter(&ANY_ADDRESS, name.to_owned(), u32::MAX),
+                limiter(&ONE_ADDRESS, format!("{neighbourhood} {name}")),
+                limiter(&ANY_ADDRESS, name.to_owned()),
             ],
-            shared: [1, 2]
-                .map(|n| limiter(&UNKNOWN_NAMES, format!("{n} {network} {name}"), BUCKETS)),
+            // One from each half, or a guess could count twice in the same bucket.
+            shared: [0, BUCKETS / 2].map(|first| {
+                let offset = gate.keyring.bucket(&format!("{first} {network} {name}"), BUCKETS / 2);
+                UNKNOWN_NAMES.on(gate.platform, Keys::new(&gate.site.url), first + offset)
+            }),
             is_known,
         }
     }
