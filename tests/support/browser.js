@@ -6,6 +6,7 @@ import { delimiter, join } from 'node:path';
 import { after } from 'node:test';
 import { chromium } from 'playwright-core';
 import { PASSWORD } from './curfew.js';
+import { atEnd } from './process.js';
 
 const executablePath =
   process.env.CHROMIUM_BIN ??
@@ -32,9 +33,11 @@ export async function openPage(t, url, options = {}) {
     'console',
     (message) => /Content.Security.Policy/.test(message.text()) && faults.push(message.text()),
   );
-  t.after(async () => {
+  atEnd(t, async () => {
+    // Closing cuts off whatever the page is still loading, which is no fault of the page.
+    const seen = [...faults];
     await context.close();
-    assert.deepEqual(faults, []);
+    assert.deepEqual(seen, []);
   });
   return openTab(context, url);
 }

@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { argon2id } from 'hash-wasm';
 import { send } from './http.js';
 import { checkAnswer } from './openapi.js';
-import { cleanEnv, freePort, root, startServer, tempDir } from './process.js';
+import { atEnd, cleanEnv, freePort, root, startServer, tempDir } from './process.js';
 import { startRedis } from './redis.js';
 
 export const curfewBin = join(root, 'target/release/curfew');
@@ -67,7 +67,7 @@ export async function startCurfew(
     redis: redis ?? ownRedis,
     settings: { ...defaults, ...settings },
   });
-  t?.after(() => Promise.all([app.stop(), ownRedis?.stop()]));
+  if (t) atEnd(t, () => Promise.all([app.stop(), ownRedis?.stop()]));
   await app.start();
   return app;
 }

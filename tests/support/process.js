@@ -24,6 +24,18 @@ const atExit = new Set();
 process.on('exit', () => [...atExit].reverse().forEach((undo) => undo()));
 for (const signal of ['SIGINT', 'SIGTERM']) process.on(signal, () => process.exit(1));
 
+const undoings = new WeakMap();
+
+/**
+ * Like `t.after`, but the last thing made is the first undone, so that no browser outlives its server.
+ * Every step runs, even after one has failed.
+ */
+export function atEnd(t, undo) {
+  if (!undoings.has(t)) t.after(() => undoings.get(t)());
+  const earlier = undoings.get(t);
+  undoings.set(t, () => Promise.resolve().then(undo).finally(earlier));
+}
+
 export function tempDir() {
   const dir = mkdtempSync(join(tmpdir(), 'curfew-test-'));
   atExit.add(() => rmSync(dir, { recursive: true, force: true, maxRetries: 3 }));
