@@ -117,8 +117,14 @@ class Client extends EventTarget {
   /** Asks the server who is signed in. @returns {Promise<User | null>} */
   async user() {
     if (!this.#cookies && !this.#accessToken() && !this.#stored()) return null;
-    const response = await reach(this.fetch(this.#api('me'), { signal: AbortSignal.timeout(DEADLINE) }));
-    return response.status === 401 || this.signingOut ? null : readJson(response);
+    try {
+      const response = await reach(this.fetch(this.#api('me'), { signal: AbortSignal.timeout(DEADLINE) }));
+      return response.status === 401 || this.signingOut ? null : await readJson(response);
+    } catch (error) {
+      // Leaving for the provider cuts off whatever the page is still asking.
+      if (this.signingOut) return null;
+      throw error;
+    }
   }
 
   /** Goes to the provider. @param {{returnTo?: string}} [options] */

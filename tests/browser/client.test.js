@@ -83,6 +83,17 @@ for (const session_mode of ['bearer', 'cookie']) {
       ]);
     });
 
+    test('a question that the sign-out’s own navigation cuts off is answered with nobody', async (t) => {
+      const page = await signedIn(t);
+      const asked = new Promise((hold) => page.route('**/auth/me', hold));
+      await page.route('**/auth/logout', () => {});
+      const answer = page.evaluate(() => window.curfew.user().catch((error) => error.code));
+      const route = await asked;
+      await page.evaluate(() => void window.curfew.signOut());
+      await route.abort();
+      assert.equal(await answer, null);
+    });
+
     test('a store that is down does not sign the page out', async (t) => {
       const page = await signedIn(t);
       await age(page);
