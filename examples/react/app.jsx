@@ -4,8 +4,12 @@ import { useEffect, useState } from 'react';
 import { createRoot } from 'react-dom/client';
 
 const curfew = await createClient();
-if (location.pathname === '/oidc/callback')
-  history.replaceState(null, '', (await curfew.finishSignIn()).returnTo);
+if (location.pathname === '/oidc/callback') {
+  await curfew.finishSignIn().then(
+    ({ returnTo }) => history.replaceState(null, '', returnTo),
+    (error) => document.body.prepend(error.message),
+  );
+}
 
 /** `undefined` until the server has answered. */
 function useUser() {

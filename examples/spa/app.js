@@ -2,8 +2,12 @@
 import { createClient } from '/curfew/client.js';
 
 const curfew = await createClient();
-if (location.pathname === '/oidc/callback')
-  history.replaceState(null, '', (await curfew.finishSignIn()).returnTo);
+if (location.pathname === '/oidc/callback') {
+  await curfew.finishSignIn().then(
+    ({ returnTo }) => history.replaceState(null, '', returnTo),
+    (error) => document.body.prepend(error.message),
+  );
+}
 
 const [who, action] = /** @type {NodeListOf<HTMLElement>} */ (document.querySelectorAll('#who, #action'));
 

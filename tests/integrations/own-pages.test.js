@@ -66,12 +66,16 @@ for (const [name, script] of Object.entries(scripts)) {
 
     const page = await openPage(t, app.url);
     await press(page, 'Sign in');
+    await press(page, 'Cancel');
+    await see(page, 'You cancelled');
+    await press(page, 'Sign in');
     await signInAtProvider(page, 'bob');
     await see(page, 'Hello, bob');
     const copy = await copyToken(page);
     assert.deepEqual(await app.live(copy), [true]);
     await press(page, 'Sign out');
     await page.waitForURL(`${app.url}/login`);
+    await page.getByRole('button', { name: 'Sign in' }).waitFor();
     assert.deepEqual([await app.live(copy), provider.count('/session/end/confirm')], [[false], 1]);
   });
 }
