@@ -52,6 +52,7 @@ for (const [line, words] of [
   ['app_name = “hunter2”', /curly/],
   ['token_secrets = { file = "C:\\Users\\hunter2" }', /single quotes/],
   ['allowed_emails = []', /not empty/],
+  ['allowed_emails = [" "]', /not empty/],
   ['[tenant.b]', /\[tenants.NAME\]/],
   ['[tenants."../b"]', /letters and digits/],
   ['[tenants.A]', /too like `a`/],
@@ -68,6 +69,17 @@ for (const [line, words] of [
     assert.doesNotMatch(stderr, /hunter2/);
   });
 }
+
+test('an emptied file of addresses or of a role does not let everyone in', async () => {
+  for (const key of ['allowed_emails', 'required_role']) {
+    const here = workspace({ list: '\r\n' });
+    await here.curfew('init a');
+    here.write('tenants.toml', `${here.read('tenants.toml')}${key} = { file = "list" }\n`);
+    const { code, stderr } = await here.curfew('render a');
+    assert.notEqual(code, 0);
+    assert.match(stderr, new RegExp(`${key}.*list is empty`));
+  }
+});
 
 test('the example tenants file parses, and a missing secret is reported at its line', async () => {
   // Without its provider, so that nothing is called.

@@ -69,6 +69,16 @@ fn shouted(name: &str) -> String {
     name.to_ascii_uppercase().replace('-', "_")
 }
 
+/// A secret's file may be waiting to be written. Any other would read as unset, which for a list of
+/// addresses or a role means "everyone".
+fn read_value(path: &Path, is_secret: bool) -> Result<String, String> {
+    let text = files::read_text(path).map_err(|error| error.to_string())?;
+    if text.trim().is_empty() && !is_secret {
+        return Err(format!("{} is empty. To leave the setting unset, write \"\"", path.display()));
+    }
+    Ok(text)
+}
+
 struct Reader<'a> {
     path: &'a Path,
     text: &'a str,
@@ -152,10 +162,7 @@ impl Reader<'_> {
                 if let Some(name) = table.get("file").and_then(Value::as_str) {
                     let name = name.trim().replace("{tenant}", tenant).replace('\\', "/");
                     let path = self.path.with_file_name("").join(name);
-                    return Ok((
-                        files::read_text(&path).map_err(|error| error.to_string()),
-                        Home::File(path),
-                    ));
+                    return Ok((read_value(&path, is_secret), Home::File(path)));
                 }
                 None
             }
@@ -164,11 +171,12 @@ impl Reader<'_> {
             _ if is_secret => None,
             Value::Integer(number) => Some(number.to_string()),
             // An empty list of addresses would read as unset, and so as "everyone".
-            Value::Array(items) if !items.is_empty() => items
+            Value::Array(items) => items
                 .iter()
                 .map(Value::as_str)
                 .collect::<Option<Vec<_>>>()
-                .map(|items| items.join(",")),
+                .map(|items| items.join(","))
+                .filter(|list| !list.trim().is_empty()),
             _ => None,
         };
         let forms = "{ env = \"NAME\" } or { file = \"path\" }";
