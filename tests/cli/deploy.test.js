@@ -7,9 +7,19 @@ import { test } from 'node:test';
 import { parse } from 'yaml';
 import { startProvider } from '../provider/provider.js';
 import { workspace } from '../support/cli.js';
-import { curfewBin, runtime } from '../support/curfew.js';
+import { curfewBin, runtime, variables } from '../support/curfew.js';
 import { send } from '../support/http.js';
-import { cleanEnv, freePort, isListening, root, run, startServer, until } from '../support/process.js';
+import {
+  atEnd,
+  cleanEnv,
+  freePort,
+  isListening,
+  root,
+  run,
+  startServer,
+  tempDir,
+  until,
+} from '../support/process.js';
 
 const input = "it's $ecret";
 const NO_RUST = { PATH: '/usr/bin:/bin' };
@@ -23,7 +33,7 @@ function plainUp(t, cwd, port, program = curfewBin) {
 
 async function serveFor(t, command, args, port, { cwd, env }) {
   const server = await startServer(command, args, port, { cwd, env: { ...cleanEnv, ...NO_RUST, ...env } });
-  t.after(() => server.kill());
+  atEnd(t, () => server.kill());
   return server;
 }
 
@@ -85,6 +95,20 @@ test('up takes a tenant’s name, says which runtime it chose, and stops on SIGT
     (await here.curfew('up a --runtime spin', { env: { SPIN_BIN: '/bin/true' } })).stderr,
     /not Spin 4.1/,
   );
+});
+
+test('with no root certificates the embedded host serves local users, and names the cause for a provider', async (t) => {
+  const [port, here] = [await freePort(), workspace({ none: '' })];
+  const env = { SSL_CERT_FILE: join(here.dir, 'none'), SSL_CERT_DIR: tempDir() };
+  await succeeds(here.curfew(`init --public-url http://localhost:${port}`));
+  await succeeds(here.curfew('user add carol', { input }));
+  const server = await serveFor(t, curfewBin, ['up', '--runtime', 'embedded'], port, { cwd: here.dir, env });
+  await succeeds(here.curfew('smoke -u carol', { input, env }));
+  await server.kill();
+
+  const provider = variables({ oidc_issuer: `https://localhost:${await freePort()}`, oidc_client_id: 'a' });
+  const { stderr } = await here.curfew('up --runtime embedded', { env: { ...env, ...provider } });
+  assert.match(stderr, /no root certificates; install ca-certificates/);
 });
 
 test('the release archive checks out, and runs the main job with no Rust on PATH', async (t) => {

@@ -8,10 +8,11 @@ use hyper_util::{
     client::legacy::{self, connect::HttpConnector},
     rt::TokioExecutor,
 };
+use rustls::{ClientConfig, RootCertStore};
 use url::{Origin, Url};
 use wasmtime_wasi_http::{Error, RequestOptions, WasiBody, WasiHttpHooks};
 
-pub type Client = legacy::Client<HttpsConnector<HttpConnector>, WasiBody>;
+type Client = legacy::Client<HttpsConnector<HttpConnector>, WasiBody>;
 type Transfer = Box<dyn Future<Output = Result<(), Error>> + Send>;
 
 /// The cryptography for TLS, which the `curfew` command uses too.
@@ -20,10 +21,20 @@ pub fn tls_provider() -> rustls::crypto::CryptoProvider {
     rustls::crypto::ring::default_provider()
 }
 
-pub fn client() -> Result<Client> {
-    let tls = HttpsConnectorBuilder::new()
-        .with_provider_and_platform_verifier(tls_provider())
-        .context("no root certificates")?;
+/// A machine with no root certificates can still serve an app that calls nothing over TLS.
+fn client(needs_tls: bool) -> Result<Client> {
+    let builder = HttpsConnectorBuilder::new();
+    let tls = if needs_tls {
+        builder.with_provider_and_platform_verifier(tls_provider()).context(
+            "this machine has no root certificates; install ca-certificates, or set SSL_CERT_FILE",
+        )?
+    } else {
+        let config = ClientConfig::builder_with_provider(tls_provider().into())
+            .with_safe_default_protocol_versions()?;
+        builder.with_tls_config(
+            config.with_root_certificates(RootCertStore::empty()).with_no_client_auth(),
+        )
+    };
     // With no idle connections, none can turn out to be closed in the middle of a sign-in.
     Ok(legacy::Client::builder(TokioExecutor::new())
         .pool_max_idle_per_host(0)
@@ -37,14 +48,16 @@ pub struct Outbound {
 }
 
 impl Outbound {
-    pub fn new(client: Client, hosts: &[String]) -> Result<Self> {
+    pub fn new(hosts: &[String]) -> Result<Self> {
         let mut allowed = Vec::new();
         for host in hosts.iter().map(|host| host.trim()).filter(|host| !host.is_empty()) {
             let url = Url::parse(host).ok().filter(|url| url.path() == "/" && !host.contains('*'));
             ensure!(url.is_some(), "an allowed outbound host must be a plain origin, not {host}");
             allowed.extend(url.map(|url| url.origin()));
         }
-        Ok(Self { client, allowed })
+        let is_https =
+            |origin: &Origin| matches!(origin, Origin::Tuple(scheme, ..) if scheme == "https");
+        Ok(Self { client: client(allowed.iter().any(is_https))?, allowed })
     }
 }
 

@@ -4,7 +4,7 @@ use crate::{
     Store, compose, imports,
     instance::{Factory, Grants},
     manifest::{Manifest, Trigger},
-    outbound::{self, Outbound},
+    outbound::Outbound,
     routes::Routes,
 };
 use anyhow::{Context, Result};
@@ -54,7 +54,7 @@ fn load(Options { manifest, folder, variables, store, .. }: Options) -> Result<R
     config.wasm_component_model_async(true).cache(Cache::new(CacheConfig::new()).ok());
     let engine = Engine::new(&config)?;
     let linker = imports::linker(&engine)?;
-    let (store, client) = (Arc::new(store), outbound::client()?);
+    let store = Arc::new(store);
 
     let start = |trigger: &Trigger, layers: &[&str]| -> Result<Handler> {
         let read = |name: &&str| {
@@ -77,7 +77,7 @@ fn load(Options { manifest, folder, variables, store, .. }: Options) -> Result<R
             variables: granted.collect::<Result<_>>()?,
             may_use_store: !component.key_value_stores.is_empty(),
             store: store.clone(),
-            outbound: Outbound::new(client.clone(), &hosts)?,
+            outbound: Outbound::new(&hosts)?,
         };
         let service = ServicePre::new(linker.instantiate_pre(&compiled)?)?;
         Ok(ProxyHandler::new(Factory { service, grants: Arc::new(grants) }))
