@@ -3,7 +3,7 @@
 
 import { setTimeout as sleep } from 'node:timers/promises';
 import { USERS, secret, startCurfew } from '../support/curfew.js';
-import { times } from '../support/process.js';
+import { atEnd, times } from '../support/process.js';
 import { startRedis } from '../support/redis.js';
 import { check } from './history.js';
 
@@ -18,7 +18,7 @@ function generator(seed) {
 
 export async function runChaos(t, { seed, operations, killEvery, from }) {
   const redis = await startRedis({ durable: true });
-  t.after(() => redis.stop());
+  atEnd(t, () => redis.stop());
   const settings = {
     public_url: 'https://app.test',
     token_secrets: secret(),

@@ -63,6 +63,18 @@ test('a trickle of checks, which keeps one instance through many ticks of its ti
   assert.doesNotMatch(one.server.log, /worker failed|component failed/);
 });
 
+test('a request waits for a store that hangs once, however many calls it would go on to make', async () => {
+  for (const name of ['alice', 'nobody']) {
+    await redis.command('CONFIG', 'RESETSTAT');
+    redis.server.signal('SIGSTOP');
+    const answer = await one.tryLogin(name).finally(() => redis.server.signal('SIGCONT'));
+    refused(answer, 503, 'store_unavailable');
+    const counts = (await redis.command('INFO', 'commandstats')).matchAll(/_(?:get|ping):calls=(\d+)/g);
+    assert.ok([...counts].reduce((sum, [, calls]) => sum + Number(calls), 0) <= 1);
+    await until(async () => (await one.request('/healthz')).status === 200);
+  }
+});
+
 for (const [name, fail, recover] of [
   ['hangs', () => redis.server.signal('SIGSTOP'), () => redis.server.signal('SIGCONT')],
   ['is down', () => redis.stop(), () => redis.start()],
@@ -71,7 +83,7 @@ for (const [name, fail, recover] of [
     const [live, revoked] = [await one.login('alice'), await one.login('bob')];
     await one.logout(revoked);
     await fail();
-    const all = Promise.all([
+    const answers = await Promise.all([
       ...[live, revoked].map(({ accessToken }) => one.auth('verify', { token: accessToken })),
       // Enough to share an instance, and so a timer.
       ...Array.from({ length: 40 }, () => one.auth('verify', { token: live.accessToken })),
@@ -81,10 +93,7 @@ for (const [name, fail, recover] of [
       one.logout(live),
       ...['alice', 'nobody'].map((name) => one.tryLogin(name)),
       one.request('/healthz'),
-    ]);
-    const late = sleep(5000, null, { ref: false });
-    const answers = await Promise.race([all, late]).finally(recover);
-    assert.ok(answers, 'a request waited for the store twice');
+    ]).finally(recover);
     for (const answer of answers) refused(answer, 503, 'store_unavailable');
     // Spin's Redis client can wait two minutes before it connects again.
     await until(async () => (await one.request('/healthz')).status === 200, 'service', 180_000);

@@ -8,7 +8,7 @@ use super::{
     turns,
 };
 use crate::{
-    Code, Error, Result,
+    Code, Result,
     platform::{Millis, SECOND, Store},
 };
 use spin_sdk::key_value;
@@ -26,35 +26,38 @@ const PATIENCE: Millis = 3 * SECOND;
 static STORE: OnceLock<key_value::Store> = OnceLock::new();
 static BUCKET: OnceLock<buckets::Bucket> = OnceLock::new();
 
-async fn with_store<T>(
+/// Completes "The key-value store …". The runtime's own message is left out, since it may hold the
+/// store's URL and password.
+type Problem = &'static str;
+const FAILED: Problem = "failed";
+
+/// Gives `work` a deadline. Once the store has failed a request, the request does not wait for it
+/// again, however many more calls it goes on to make.
+async fn attempt<T>(work: impl Future<Output = Result<T, Problem>>) -> Result<T> {
+    let outcome =
+        if task::store_failed() { Some(Err(FAILED)) } else { within_about(PATIENCE, work).await };
+    outcome.unwrap_or(Err("did not answer in time")).map_err(|problem| {
+        task::set_store_failed(true);
+        Code::StoreUnavailable
+            .because(format!("The key-value store {problem}."))
+            .with_header("retry-after", "1")
+    })
+}
+
+fn with_store<T>(
     work: impl AsyncFnOnce(&key_value::Store) -> Result<T, key_value::Error>,
-) -> Result<T> {
-    require_no_failure()?;
-    let attempt = async {
-        let _turn = turns::shared().await;
-        work(once(&STORE, async || key_value::Store::open(LABEL).await).await?).await
-    };
-    match within_about(PATIENCE, attempt).await {
-        Some(Ok(value)) => Ok(value),
-        Some(Err(key_value::Error::AccessDenied | key_value::Error::NoSuchStore)) => {
-            Err(unavailable("is not granted to this component in spin.toml"))
+) -> impl Future<Output = Result<T>> {
+    let problem = |error| match error {
+        key_value::Error::AccessDenied | key_value::Error::NoSuchStore => {
+            "is not granted to this component in spin.toml"
         }
-        Some(Err(_)) => Err(unavailable("failed")),
-        None => Err(unavailable("did not answer in time")),
-    }
-}
-
-/// A request waits for a store that hangs only once, however many more calls it goes on to make.
-fn require_no_failure() -> Result<()> {
-    if task::store_failed() { Err(unavailable("failed")) } else { Ok(()) }
-}
-
-/// The runtime's own message is left out, since it may hold the store's URL and password.
-fn unavailable(problem: &str) -> Error {
-    task::set_store_failed(true);
-    Code::StoreUnavailable
-        .because(format!("The key-value store {problem}."))
-        .with_header("retry-after", "1")
+        _ => FAILED,
+    };
+    attempt(async move {
+        let _turn = turns::shared().await;
+        let store = once(&STORE, async || key_value::Store::open(LABEL).await).await;
+        work(store.map_err(problem)?).await.map_err(problem)
+    })
 }
 
 impl Store for Spin {
@@ -74,14 +77,14 @@ impl Store for Spin {
         with_store(async |store| store.delete(key).await).await
     }
 
-    /// This interface is synchronous, so it can have no deadline. Every caller has just made a call
-    /// that has one, which is what finds a store that hangs.
+    /// This interface is synchronous, so the deadline covers only the wait for a turn. Every caller
+    /// has just made another call, which is what finds a store that hangs.
     async fn increment(&self, key: &str, delta: i64) -> Result<i64> {
-        require_no_failure()?;
-        let turn = within_about(PATIENCE, turns::alone()).await;
-        turn.ok_or_else(|| unavailable("did not answer in time"))?;
-        let bucket = once(&BUCKET, async || buckets::open(LABEL)).await;
-        let bucket = bucket.map_err(|_| unavailable("failed"))?;
-        atomics::increment(bucket, key, delta).map_err(|_| unavailable("failed"))
+        attempt(async {
+            turns::alone().await;
+            let bucket = once(&BUCKET, async || buckets::open(LABEL)).await;
+            bucket.and_then(|bucket| atomics::increment(bucket, key, delta)).map_err(|_| FAILED)
+        })
+        .await
     }
 }
