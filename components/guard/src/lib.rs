@@ -13,8 +13,7 @@ curfew_core::export!(Guard);
 
 impl wasip3::exports::http::handler::Guest for Guard {
     async fn handle(raw: types::Request) -> Result<types::Response, types::ErrorCode> {
-        let incoming = Incoming::new(raw);
-        let head = incoming.head();
+        let (head, incoming) = Incoming::split(raw);
         match admit(&head).await {
             Ok(session) => forward(incoming.into_raw(&head), &session).await,
             Err(refusal) => into_wasi(refusal),

@@ -23,7 +23,7 @@ impl<'a, P: Clock + Store> Gate<'a, P> {
     }
 
     pub async fn check_access_token(&self, text: &str) -> Result<(SignedToken, LiveSession)> {
-        let token = self.signed(text)?.current(Kind::Access, self.platform.now())?;
+        let token = self.current(text, Kind::Access)?;
         let session = self.sessions().find(&token, self.users).await?;
         Ok((token, session))
     }
@@ -63,7 +63,7 @@ impl<'a, P: Clock + Store> Gate<'a, P> {
         caller: &Caller,
     ) -> Result<SignedIn> {
         let token = match posted {
-            Some(text) => self.signed(text)?.current(Kind::Refresh, self.platform.now())?,
+            Some(text) => self.current(text, Kind::Refresh)?,
             None => self.cookie_token(request, Kind::Refresh)?,
         };
         let session = self.sessions().find_or_forget(&token, self.users).await?;
@@ -97,9 +97,13 @@ impl<'a, P: Clock + Store> Gate<'a, P> {
         SignedToken::verify(self.keyring, &self.site.url, text)
     }
 
+    fn current(&self, text: &str, kind: Kind) -> Result<SignedToken> {
+        self.signed(text)?.current(kind, self.platform.now())
+    }
+
     fn access_token(&self, request: &Request) -> Result<SignedToken> {
         match request.bearer_token() {
-            Some(text) => self.signed(&text)?.current(Kind::Access, self.platform.now()),
+            Some(text) => self.current(&text, Kind::Access),
             None => self.cookie_token(request, Kind::Access),
         }
     }

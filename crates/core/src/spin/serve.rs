@@ -37,8 +37,8 @@ macro_rules! serve {
             impl wasip3::exports::http::handler::Guest for Component {
                 async fn handle(raw: types::Request) -> Result<types::Response, types::ErrorCode> {
                     use super::*;
-                    let incoming = $crate::spin::Incoming::new(raw);
-                    let outcome = $handler(incoming.head(), incoming).await;
+                    let (head, incoming) = $crate::spin::Incoming::split(raw);
+                    let outcome = $handler(head, incoming).await;
                     $crate::spin::into_wasi(outcome.unwrap_or_else(Into::into))
                 }
             }
@@ -46,22 +46,14 @@ macro_rules! serve {
     };
 }
 
-/// A request whose body has not been read.
+/// A request whose body has not been read. Its head shares it, until the head has fetched the method.
 pub struct Incoming(Rc<types::Request>);
 
 impl Incoming {
-    pub fn new(raw: types::Request) -> Self {
-        Self(Rc::new(raw))
-    }
-
-    /// `head` lets go of its share by fetching the method, and stays usable.
-    pub fn into_raw(self, head: &Request) -> types::Request {
-        head.method();
-        Rc::into_inner(self.0).unwrap_or_else(|| std::process::abort())
-    }
-
-    pub fn head(&self) -> Request {
-        let raw = Rc::clone(&self.0);
+    pub fn split(raw: types::Request) -> (Request, Self) {
+        let (headers, target) = (raw.get_headers(), raw.get_path_with_query().unwrap_or_default());
+        let raw = Rc::new(raw);
+        let incoming = Self(Rc::clone(&raw));
         let method = move || match raw.get_method() {
             Method::Get => "GET",
             Method::Head => "HEAD",
@@ -70,13 +62,18 @@ impl Incoming {
             Method::Options => "OPTIONS",
             _ => "OTHER",
         };
-        let headers = self.0.get_headers();
         let text = |value: Vec<u8>| {
             String::from_utf8(value)
                 .unwrap_or_else(|e| String::from_utf8_lossy(e.as_bytes()).into_owned())
         };
         let lookup = move |name: &str| headers.get(name).into_iter().map(text).collect();
-        Request::new(method, self.0.get_path_with_query().unwrap_or_default(), lookup)
+        (Request::new(method, target, lookup), incoming)
+    }
+
+    /// `head` stays usable.
+    pub fn into_raw(self, head: &Request) -> types::Request {
+        head.method();
+        Rc::into_inner(self.0).unwrap_or_else(|| std::process::abort())
     }
 
     pub async fn body(self, head: &Request) -> Result<Body> {
