@@ -69,6 +69,24 @@ for (const session_mode of ['bearer', 'cookie']) {
       assert.deepEqual(await app.live(odd, here), [true, false]);
     });
 
+    test('a list of devices that comes late does not bring back one that has since been ended', async (t) => {
+      await app.logout(await device('bob', 'Old'));
+      for (const name of ['One', 'Two']) await device('bob', name);
+      const page = await openPage(t, `${app.url}/sessions`);
+      await signInLocally(page, 'bob');
+      await see(page, 'This device');
+      const held = new Promise((hold) => page.route('**/auth/sessions', hold, { times: 1 }));
+      await press(page, 'End session: One');
+      const route = await held;
+      const response = await route.fetch();
+      await press(page, 'End session: Two');
+      await see(page, 'That session has ended.');
+      await page.getByRole('link', { name: 'Account' }).focus();
+      await route.fulfill({ response });
+      await page.waitForFunction(() => document.activeElement.tagName === 'H1');
+      assert.deepEqual(await page.locator('li strong').allTextContents(), ['Chrome on Linux']);
+    });
+
     test('an admin finds a user through the audit trail and ends their sessions; markup stays text', async (t) => {
       await times(30, 1, () => device('bob', MARKUP));
       const victim = await openPage(t, `${app.url}/admin`);

@@ -71,3 +71,19 @@ impl<'a, P: Clock + Store> Throttle<'a, P> {
         self.shared[0].check().await.or(self.shared[1].check().await)
     }
 }
+
+#[test]
+fn every_unknown_name_gets_as_many_guesses_as_a_real_one() {
+    use futures::executor::block_on;
+    for n in 0..500 {
+        let node = crate::testing::Node::new();
+        let guesses = [true, false].map(|is_known| {
+            let throttle =
+                Throttle::new(&node.gate(), &format!("{n}"), is_known, &Caller::default());
+            let guess =
+                || block_on(throttle.check()).and_then(|()| block_on(throttle.count_failure()));
+            (0..20).take_while(|_| guess().is_ok()).count()
+        });
+        assert_eq!(guesses, [10, 10], "the name {n}");
+    }
+}
