@@ -2,6 +2,7 @@
 
 import { Agent, request } from 'node:http';
 
+// The timeout is for idle connections. A request sets its own, which covers a slow connect too.
 const agent = new Agent({ keepAlive: true, timeout: 2000 });
 
 /** `jar` is a Map that keeps cookies as one site's would be kept. */
@@ -19,7 +20,7 @@ export function send(url, { method, token, json, form, body, headers = {}, rawHe
   return new Promise((resolve, reject) => {
     const sent = request(
       url,
-      { method, headers: rawHeaders ?? headers, agent, family: 4, maxHeaderSize: 1 << 20 },
+      { method, headers: rawHeaders ?? headers, agent, family: 4, maxHeaderSize: 1 << 20, timeout: 60_000 },
       (response) => {
         const chunks = [];
         response.on('data', (chunk) => chunks.push(chunk)).on('error', reject);
@@ -45,7 +46,7 @@ export function send(url, { method, token, json, form, body, headers = {}, rawHe
         });
       },
     );
-    sent.setTimeout(60_000, () => sent.destroy(new Error(`no answer from ${url.split('?')[0]}`)));
+    sent.on('timeout', () => sent.destroy(new Error(`no answer from ${url.split('?')[0]}`)));
     sent.on('error', reject).end(body);
   });
 }
