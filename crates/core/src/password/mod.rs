@@ -1,5 +1,6 @@
 //! Signing in with a password.
 
+mod memory;
 mod throttle;
 
 use crate::{
@@ -9,7 +10,7 @@ use crate::{
     platform::{Clock, Millis, SECOND, Store},
     session::{Authenticated, Gate, Login},
     settings::LocalUser,
-    store::{Keys, Limit},
+    store::Keys,
     subject::Subject,
 };
 use argon2::{Argon2, PasswordHasher, PasswordVerifier};
@@ -17,9 +18,6 @@ use throttle::Throttle;
 
 pub const MAX_PASSWORD_BYTES: usize = 1024;
 
-/// In KiB. An instance keeps the memory of a check until it ends, so a burst is turned away unhashed.
-const HASHING: Limit =
-    Limit { name: "hash", allowed: 32 * 19 * 1024, per: 10 * SECOND, what: "sign-ins at once" };
 /// About how many KiB Argon2 passes over in a millisecond.
 const HASH_SPEED: Millis = 600;
 
@@ -49,9 +47,9 @@ pub async fn check<P: Clock + Store>(
         return Err(refusal);
     }
     let keys = Keys::new(&gate.site.url);
-    let hashing = HASHING.on(gate.platform, keys, 0);
     let matches =
-        hashing.while_holding(checked.hash_kib.into(), || verify(checked, password)).await?;
+        memory::with_room(gate.platform, keys, checked.hash_kib, || verify(checked, password))
+            .await?;
 
     // Guesses sent together all pass the first check. Asking again keeps the answers from them.
     let Some(user) = user.filter(|_| matches) else {
