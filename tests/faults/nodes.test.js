@@ -69,8 +69,10 @@ test('a request waits for a store that hangs once, however many calls it would g
     redis.server.signal('SIGSTOP');
     const answer = await one.tryLogin(name).finally(() => redis.server.signal('SIGCONT'));
     refused(answer, 503, 'store_unavailable');
-    const counts = (await redis.command('INFO', 'commandstats')).matchAll(/_(?:get|ping):calls=(\d+)/g);
-    assert.ok([...counts].reduce((sum, [, calls]) => sum + Number(calls), 0) <= 1);
+    // A wait leaves a command or a new connection behind. One connection is this question's own.
+    const info = await redis.command('INFO', 'all');
+    const counts = [...info.matchAll(/(?:_get:calls=|_ping:calls=|connections_received:)(\d+)/g)];
+    assert.equal(counts.reduce((sum, [, count]) => sum + Number(count), 0) - 1, 1);
     await until(async () => (await one.request('/healthz')).status === 200);
   }
 });
