@@ -3,7 +3,7 @@
 
 import { readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
-import { startCurfew } from '../tests/support/curfew.js';
+import { PASSWORD, USERS, hash, startCurfew } from '../tests/support/curfew.js';
 import { cleanEnv, root, tempDir } from '../tests/support/process.js';
 
 /** @typedef {any} App The tests' handle on a running node. */
@@ -29,6 +29,17 @@ export async function startNode(redis, settings = {}, provider = undefined) {
   );
   await app.restart();
   return app;
+}
+
+/** Settings that add `user0` to `user7`, whose hashes cost what `curfew user add` gives. */
+export async function withRealHashes() {
+  const password_hash = await hash(PASSWORD, 19456, 2);
+  return {
+    local_users: [
+      ...USERS,
+      ...Array.from({ length: 8 }, (_, n) => ({ username: `user${n}`, password_hash })),
+    ],
+  };
 }
 
 /** @param {App} app @param {{accessToken: string}[]} sessions @returns {import('./load.js').Target} */

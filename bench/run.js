@@ -7,14 +7,15 @@ import { join } from 'node:path';
 import { parseArgs } from 'node:util';
 import { startProvider } from '../tests/provider/provider.js';
 import { fleet } from '../tests/support/cli.js';
-import { PASSWORD, USERS, hash, ok } from '../tests/support/curfew.js';
+import { ok } from '../tests/support/curfew.js';
 import { root, run, times } from '../tests/support/process.js';
 import { startRedis } from '../tests/support/redis.js';
 import { chart } from './chart.js';
 import { alternate, timed, whole, wrk } from './load.js';
-import { megabytes, startNode, target } from './node.js';
+import { startNode, target, withRealHashes } from './node.js';
 import { startApache, startHaproxy } from './peers.js';
 import { population } from './population.js';
+import { flood, memory, outage } from './stress.js';
 
 const { values: flags, positionals } = parseArgs({
   allowPositionals: true,
@@ -83,16 +84,6 @@ async function scale() {
     compare(`${what}, 1,000,000 sessions`, `${what}, 1,000 sessions`);
 }
 
-async function withRealHashes() {
-  const password_hash = await hash(PASSWORD, 19456, 2);
-  return {
-    local_users: [
-      ...USERS,
-      ...Array.from({ length: 8 }, (_, n) => ({ username: `user${n}`, password_hash })),
-    ],
-  };
-}
-
 async function sessions() {
   const app = await startNode(await startRedis(), await withRealHashes(), await startProvider());
   await alternate(
@@ -112,22 +103,6 @@ async function sessions() {
       },
     },
     rounds,
-  );
-}
-
-async function memory() {
-  const app = await startNode(await startRedis(), await withRealHashes());
-  const load = target(app, [await app.login('bob')]);
-  /** @type {string[]} */
-  const sizes = [];
-  const sampler = setInterval(() => sizes.push(whole(megabytes(app))), soak * 100 - 50);
-  await wrk(load, soak).finally(() => clearInterval(sampler));
-  console.log(`Resident MB through ${soak} s of verify load: ${sizes.join(', ')}`);
-
-  const answers = await times(1000, 1000, (/** @type {number} */ n) => app.tryLogin(`user${n % 8}`));
-  const count = (/** @type {number} */ status) => answers.filter((answer) => answer.status === status).length;
-  console.log(
-    `1,000 password sign-ins at once: ${count(200)} served, ${count(429)} told to retry, ${count(503)} failed; peak ${whole(megabytes(app, 'VmHWM'))} MB`,
   );
 }
 
@@ -161,7 +136,16 @@ async function doctor() {
 }
 
 /** @type {Record<string, () => Promise<void>>} */
-const PARTS = { size, doctor, verify, sessions, scale, memory };
+const PARTS = {
+  size,
+  doctor,
+  verify,
+  sessions,
+  scale,
+  memory: () => memory(soak),
+  flood: () => flood(soak / 5),
+  outage: () => outage(rounds),
+};
 const chosen = positionals.length ? positionals : Object.keys(PARTS);
 if (
   flags.help ||
