@@ -20,7 +20,8 @@ struct Stored<T> {
 
 /// A record that cannot be read counts as absent, which lets nobody in.
 pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Option<T> {
-    let stored: Stored<T> = serde_json::from_slice(bytes).ok()?;
+    // Checked as UTF-8 once, and not string by string.
+    let stored: Stored<T> = serde_json::from_str(str::from_utf8(bytes).ok()?).ok()?;
     (stored.v == FORMAT).then_some(stored.data)
 }
 

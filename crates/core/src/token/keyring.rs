@@ -9,8 +9,10 @@ use chacha20poly1305::{
     KeyInit, XChaCha20Poly1305,
     aead::{Aead, Payload},
 };
+use hmac::{Hmac, Mac};
 use hmac_sha256::HMAC;
 use jwt_simple::prelude::{HS256Key, MACLike};
+use sha2::Sha256;
 
 const MIN_SECRET_BYTES: usize = 32;
 const MAX_SECRETS: usize = 16;
@@ -18,6 +20,8 @@ const MAX_SECRETS: usize = 16;
 pub struct Keyring {
     pub(super) signing: HS256Key,
     older: Vec<HS256Key>,
+    /// One for each key, with the key hashed in already. jwt-simple's HMAC does that for every token.
+    checkers: Vec<Hmac<Sha256>>,
 }
 
 impl Keyring {
@@ -27,8 +31,8 @@ impl Keyring {
 
     /// Compares in constant time.
     pub(super) fn has_signed(&self, message: &str, signature: &[u8]) -> bool {
-        self.all()
-            .any(|key| ct_codecs::verify(&key.authentication_tag(message.as_bytes()), signature))
+        let mut checkers = self.checkers.iter().cloned();
+        checkers.any(|checker| checker.chain_update(message).verify_slice(signature).is_ok())
     }
 
     /// A bucket that a stranger cannot predict, and so cannot aim at.
@@ -82,7 +86,10 @@ impl Group for Keyring {
             let key_id = digest::encode(&derive(&key, "kid")[..6]);
             keys.push(key.with_key_id(&key_id));
         }
+        let checkers =
+            keys.iter().flat_map(|key| Hmac::new_from_slice(key.key().as_ref())).collect();
         let mut keys = keys.into_iter();
-        Ok(Self { signing: keys.next().ok_or_else(|| wrong("is not set"))?, older: keys.collect() })
+        let signing = keys.next().ok_or_else(|| wrong("is not set"))?;
+        Ok(Self { signing, older: keys.collect(), checkers })
     }
 }

@@ -77,7 +77,7 @@ impl SignedToken {
             return None;
         }
         let payload = digest::decode(signed.split_once('.')?.1)?;
-        let claims: Received = serde_json::from_slice(&payload).ok()?;
+        let claims: Received = serde_json::from_str(str::from_utf8(&payload).ok()?).ok()?;
         (claims.iss == tenant && claims.aud == tenant).then(|| Self {
             kind: claims.kind,
             subject: Subject::restore(claims.sub),
