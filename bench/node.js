@@ -1,10 +1,9 @@
 // @ts-check
 // A Curfew node to measure, with the empty component beside it on the same runtime.
 
-import { readFileSync, readdirSync, symlinkSync, writeFileSync } from 'node:fs';
-import { join } from 'node:path';
-import { PASSWORD, USERS, hash, startCurfew } from '../tests/support/curfew.js';
-import { cleanEnv, root, tempDir } from '../tests/support/process.js';
+import { readFileSync, readdirSync } from 'node:fs';
+import { MANIFEST, PASSWORD, USERS, builtWith, hash, startCurfew } from '../tests/support/curfew.js';
+import { cleanEnv, tempDir } from '../tests/support/process.js';
 
 /** @typedef {any} App The tests' handle on a running node. */
 
@@ -12,9 +11,7 @@ const EMPTY =
   '\n[[trigger.http]]\nroute = "/empty"\ncomponent = "empty"\n[component.empty]\nsource = "target/components/empty.wasm"\n';
 // Wasmtime recompresses code that its cache has served often, which would take a core from the load.
 Object.assign(cleanEnv, { XDG_CACHE_HOME: tempDir() });
-const from = tempDir();
-symlinkSync(join(root, 'target'), join(from, 'target'));
-writeFileSync(join(from, 'spin.toml'), readFileSync(join(root, 'spin.toml'), 'utf8') + EMPTY);
+const from = builtWith(MANIFEST + EMPTY);
 
 /**
  * Started twice, so that it runs from compiled code in the cache, and its memory is not a compiler's.

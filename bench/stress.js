@@ -61,7 +61,7 @@ function tally(answers, app) {
 
 /** @param {number} seconds */
 export async function memory(seconds) {
-  const app = await startNode(await startRedis(), await withRealHashes());
+  const app = await startNode(await startRedis());
   const load = target(app, [await app.login('bob')]);
   const sizes = await residentThrough(app, seconds, () => wrk(load, seconds));
   console.log(`Resident MB through ${seconds} s of verify load: ${sizes}`);
@@ -108,10 +108,11 @@ export async function outage(rounds) {
     await Promise.all(load);
   }
   for (const [name, all] of Object.entries(waits)) {
-    const prompt = all.filter(({ status, took }) => status === 503 && took < 5000);
+    const prompt = all.filter(({ took }) => took < 5000);
+    const refused = prompt.filter(({ status }) => status === 503);
     const slowest = Math.max(...all.map(({ took }) => took));
     console.log(
-      `${name}: ${prompt.length} of ${all.length} got 503 within 5 s; the slowest took ${whole(slowest)} ms`,
+      `${name}: ${prompt.length} of ${all.length} were answered within 5 s, ${refused.length} with 503; the slowest took ${whole(slowest)} ms`,
     );
   }
   console.log(`Service was back within ${whole(slowestReturn)} ms`);

@@ -9,6 +9,7 @@ import { times } from '../support/process.js';
 import { startRedis } from '../support/redis.js';
 
 const FLOOD = Number(process.env.CURFEW_FLOOD ?? 1000);
+const DOORS = 64;
 const redis = await startRedis();
 const settings = { trusted_proxies: '1', logto_webhook_secret: 's', introspection_secret: 's' };
 const app = await startCurfew(null, settings, { redis, provider: await startProvider(), quiet: true });
@@ -23,10 +24,14 @@ const state = new URL((await app.auth('oidc/login', { jar })).headers.location).
 for (const [name, most, request] of [
   [
     'guesses at unknown names',
-    (64 + 1) * 3 + 501,
+    (64 + 1) * 3 + 501 + DOORS,
     (n) => app.tryLogin(`stranger-${n}`, 'wrong', { headers: from(n) }),
   ],
-  ['guesses at a real name', (64 + 2) * 3 + 501, (n) => app.tryLogin('alice', 'wrong', { headers: from(n) })],
+  [
+    'guesses at a real name',
+    (64 + 2) * 3 + 501 + DOORS,
+    (n) => app.tryLogin('alice', 'wrong', { headers: from(n) }),
+  ],
   ['sign-ins that are started and left', 4, (n) => app.auth(`oidc/login?return_to=/${n}`)],
   ['callbacks with no attempt', 0, (n) => app.auth('oidc/callback', { json: { code: 'x', state: `${n}` } })],
   [

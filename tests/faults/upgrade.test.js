@@ -1,22 +1,27 @@
-// Each folder of tests/fixtures is a store and its tokens, written by a release on Spin. Every later
-// release must pass with all of them, so never change one: add another.
+// Each folder of tests/fixtures is a release's manifest, and a store and tokens that it wrote on Spin.
+// Every later release must pass with all of them, so never change one: add another.
 
 import assert from 'node:assert/strict';
 import { copyFileSync, readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
-import { ok, refused, startCurfew } from '../support/curfew.js';
+import { builtWith, ok, refused, startCurfew } from '../support/curfew.js';
 import { root } from '../support/process.js';
 
 const fixtures = join(root, 'tests/fixtures');
 
-for (const release of readdirSync(fixtures)) {
-  test(`in the store of ${release}, live sessions stay live and revoked ones stay dead`, async (t) => {
+const cases = readdirSync(fixtures).flatMap((release) => [
+  [release, 'this manifest', root],
+  [release, 'its own manifest', builtWith(readFileSync(join(fixtures, release, 'spin.toml')))],
+]);
+
+for (const [release, manifest, from] of cases) {
+  test(`in the store of ${release}, with ${manifest}, live sessions stay live and revoked ones stay dead`, async (t) => {
     const { settings, live, dead, spent, providerSid, actions } = JSON.parse(
       readFileSync(join(fixtures, release, 'tokens.json')),
     );
-    const app = await startCurfew(t, settings, { redis: null, provider: await startProvider() });
+    const app = await startCurfew(t, settings, { from, redis: null, provider: await startProvider() });
     await app.stop();
     copyFileSync(join(fixtures, release, 'store.db'), join(app.stateDir, 'sqlite_key_value.db'));
     await app.start();

@@ -2,23 +2,18 @@
 
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
+import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { ok, refused, startCurfew } from '../support/curfew.js';
+import { MANIFEST, builtWith, ok, refused, startCurfew } from '../support/curfew.js';
 import { send } from '../support/http.js';
 import { FORGED_HEADERS } from '../support/identity.js';
-import { root, tempDir } from '../support/process.js';
+import { root } from '../support/process.js';
 
 function guarded(role = '') {
-  const dir = tempDir();
-  const manifest = ['spin.toml', 'examples/spin-app/guarded.toml']
-    .map((file) => readFileSync(join(root, file), 'utf8'))
-    .join('');
-  writeFileSync(join(dir, 'spin.toml'), manifest.replace('guard_role = ""', `guard_role = "${role}"`));
-  symlinkSync(join(root, 'target'), join(dir, 'target'));
-  return dir;
+  const lines = readFileSync(join(root, 'examples/spin-app/guarded.toml'), 'utf8');
+  return builtWith(MANIFEST + lines.replace('guard_role = ""', `guard_role = "${role}"`));
 }
 
 const app = await startCurfew(null, {}, { from: guarded() });

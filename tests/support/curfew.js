@@ -2,6 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { randomBytes } from 'node:crypto';
+import { readFileSync, symlinkSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { argon2id } from 'hash-wasm';
 import { send } from './http.js';
@@ -39,6 +40,16 @@ export function variables(settings) {
   return Object.fromEntries(
     Object.entries(settings).map(([name, value]) => [`SPIN_VARIABLE_${name.toUpperCase()}`, text(value)]),
   );
+}
+
+export const MANIFEST = readFileSync(join(root, 'spin.toml'), 'utf8');
+
+/** A folder for `from`, with the built components and another manifest. */
+export function builtWith(manifest) {
+  const dir = tempDir();
+  writeFileSync(join(dir, 'spin.toml'), manifest);
+  symlinkSync(join(root, 'target'), join(dir, 'target'));
+  return dir;
 }
 
 /** `t` is the test that it lives for; without one, it lives until the process ends. */

@@ -1,4 +1,4 @@
-//! Signs out. It is granted no network, so no provider can hold it up.
+//! Signs out. It may call only the counter, so no provider can hold it up.
 
 use curfew_core::{
     Code, Result,

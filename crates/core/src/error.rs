@@ -50,6 +50,7 @@ pub enum Code {
     // The deployment.
     Misconfigured,
     StoreUnavailable,
+    RuntimeUnavailable,
     Internal,
 }
 
@@ -75,7 +76,7 @@ impl Code {
             TooManyAttempts => 429,
             Internal => 500,
             ProviderUnreachable | ProviderInvalid => 502,
-            Misconfigured | StoreUnavailable => 503,
+            Misconfigured | StoreUnavailable | RuntimeUnavailable => 503,
         }
     }
 

@@ -37,6 +37,11 @@ pub trait Store {
     }
 }
 
+pub trait Hasher {
+    /// `password::matches`, wherever its memory is best kept.
+    async fn matches(&self, hash: &str, password: &str) -> Result<bool>;
+}
+
 /// The most that is read of a provider's answer.
 pub const MAX_ANSWER_BYTES: usize = 1024 * 1024;
 

@@ -1,6 +1,7 @@
 //! Instances of one component, reused as Spin reuses them by default.
 
 use crate::{Store, outbound::Outbound};
+use hyper::{Request, Response, StatusCode};
 use std::{
     collections::BTreeMap,
     pin::Pin,
@@ -15,9 +16,10 @@ use wasmtime::{
 };
 use wasmtime_wasi::{WasiCtx, WasiCtxView, WasiView};
 use wasmtime_wasi_http::{
-    WasiHttpCtx, WasiHttpCtxView, WasiHttpView,
+    WasiBody, WasiHttpCtx, WasiHttpCtxView, WasiHttpView,
     handler::{
-        HandlerState, Instance, Proxy, ShouldAccept, WorkerExpiration, WorkerState, WorkerStatus,
+        HandlerState, Instance, Proxy, ProxyHandler, ShouldAccept, WorkerExpiration, WorkerState,
+        WorkerStatus,
     },
     p3::bindings::ServicePre,
 };
@@ -52,6 +54,21 @@ impl WasiHttpView for State {
     fn http(&mut self) -> WasiHttpCtxView<'_> {
         WasiHttpCtxView { ctx: &mut self.http, table: &mut self.table, hooks: &mut self.outbound }
     }
+}
+
+pub type Handler = ProxyHandler<Factory>;
+
+pub async fn call(handler: &Handler, request: Request<WasiBody>) -> Response<WasiBody> {
+    handler.handle((), request).await.unwrap_or_else(|error| {
+        eprintln!("a request failed: {error:#}");
+        bare(StatusCode::INTERNAL_SERVER_ERROR)
+    })
+}
+
+pub fn bare(status: StatusCode) -> Response<WasiBody> {
+    let mut response = Response::default();
+    *response.status_mut() = status;
+    response
 }
 
 pub struct Factory {

@@ -37,10 +37,20 @@ pub struct Triggers {
 #[derive(Deserialize)]
 #[serde(deny_unknown_fields)]
 pub struct Trigger {
-    pub route: String,
+    pub route: Route,
     pub component: String,
     #[serde(default)]
     pub dependencies: Dependencies,
+}
+
+#[derive(Deserialize)]
+#[serde(untagged, deny_unknown_fields, expecting = "a route must be a path, or { private = true }")]
+pub enum Route {
+    Path(String),
+    /// Only other components can call it.
+    Private {
+        private: bool,
+    },
 }
 
 #[derive(Default, Deserialize)]
@@ -79,6 +89,8 @@ impl Manifest {
         ensure!(manifest.spin_manifest_version == 2, "`spin_manifest_version` must be 2");
         for trigger in &manifest.trigger.http {
             let component = manifest.component(&trigger.component)?;
+            let is_void = matches!(trigger.route, Route::Private { private: false });
+            ensure!(!is_void, "a route must be a path, or {{ private = true }}");
             let only_default = component.key_value_stores.iter().all(|label| label == "default");
             ensure!(only_default, "the embedded host has only the `default` key-value store");
             trigger
@@ -147,6 +159,14 @@ mod tests {
         let text = SHIPPED.replace("[component.spa]", "[component.spa]\nfiles = [\"static\"]");
         let error = Manifest::parse(&text).err().unwrap();
         assert!(format!("{error:#}").contains("unknown field `files`"));
+    }
+
+    #[test]
+    fn a_route_is_a_path_or_private() {
+        for route in ["{ private = false }", "{ private = true, path = \"/\" }", "1"] {
+            let error = Manifest::parse(&SHIPPED.replace("{ private = true }", route)).err();
+            assert!(format!("{:#}", error.unwrap()).contains("a route must be a path"), "{route}");
+        }
     }
 
     #[test]

@@ -1,5 +1,6 @@
-//! Outgoing HTTP, to the origins in `allowed_outbound_hosts` alone.
+//! Outgoing HTTP, to the origins in `allowed_outbound_hosts` alone: on the network, or in the app.
 
+use crate::instance::{self, Handler};
 use anyhow::{Context, Result, ensure};
 use http_body_util::BodyExt;
 use hyper::{Request, Response};
@@ -9,6 +10,10 @@ use hyper_util::{
     rt::TokioExecutor,
 };
 use rustls::{ClientConfig, RootCertStore};
+use std::{
+    collections::BTreeMap,
+    sync::{Arc, OnceLock},
+};
 use url::{Origin, Url};
 use wasmtime_wasi_http::{Error, RequestOptions, WasiBody, WasiHttpHooks};
 
@@ -41,24 +46,59 @@ fn client(needs_tls: bool) -> Result<Client> {
         .build(tls.https_or_http().enable_http1().build()))
 }
 
+/// What the components of an app share.
+#[derive(Default)]
+pub struct Network {
+    /// Without and with root certificates, which are slow to read.
+    clients: [Option<Client>; 2],
+    private: Arc<OnceLock<BTreeMap<String, Handler>>>,
+    wanted: Vec<String>,
+}
+
+impl Network {
+    pub fn outbound(&mut self, hosts: &[String]) -> Result<Outbound> {
+        let mut allowed = Vec::new();
+        for host in hosts.iter().map(|host| host.trim()).filter(|host| !host.is_empty()) {
+            let url = Url::parse(host).ok().filter(|url| url.path() == "/" && !host.contains('*'));
+            let url = url.with_context(|| {
+                format!("an allowed outbound host must be a plain origin, not {host}")
+            })?;
+            self.wanted.extend(component_at(&url).map(str::to_owned));
+            allowed.push(url.origin());
+        }
+        let is_https =
+            |origin: &Origin| matches!(origin, Origin::Tuple(scheme, ..) if scheme == "https");
+        let needs_tls = allowed.iter().any(is_https);
+        let [plain, with_roots] = &mut self.clients;
+        let client = match if needs_tls { with_roots } else { plain } {
+            Some(client) => client.clone(),
+            empty => empty.insert(client(needs_tls)?).clone(),
+        };
+        Ok(Outbound { client, allowed, private: self.private.clone() })
+    }
+
+    /// Lets components call those that have a private route.
+    pub fn connect(self, private: BTreeMap<String, Handler>) -> Result<()> {
+        for name in self.wanted {
+            ensure!(
+                private.contains_key(&name),
+                "on the embedded host, {name}.spin.internal must be a component with a private route"
+            );
+        }
+        self.private.get_or_init(|| private);
+        Ok(())
+    }
+}
+
+fn component_at(url: &Url) -> Option<&str> {
+    url.domain()?.strip_suffix(".spin.internal")
+}
+
 #[derive(Clone)]
 pub struct Outbound {
     client: Client,
     allowed: Vec<Origin>,
-}
-
-impl Outbound {
-    pub fn new(hosts: &[String]) -> Result<Self> {
-        let mut allowed = Vec::new();
-        for host in hosts.iter().map(|host| host.trim()).filter(|host| !host.is_empty()) {
-            let url = Url::parse(host).ok().filter(|url| url.path() == "/" && !host.contains('*'));
-            ensure!(url.is_some(), "an allowed outbound host must be a plain origin, not {host}");
-            allowed.extend(url.map(|url| url.origin()));
-        }
-        let is_https =
-            |origin: &Origin| matches!(origin, Origin::Tuple(scheme, ..) if scheme == "https");
-        Ok(Self { client: client(allowed.iter().any(is_https))?, allowed })
-    }
+    private: Arc<OnceLock<BTreeMap<String, Handler>>>,
 }
 
 impl WasiHttpHooks for Outbound {
@@ -68,16 +108,21 @@ impl WasiHttpHooks for Outbound {
         _: Option<RequestOptions>,
         _: Transfer,
     ) -> Box<dyn Future<Output = Result<(Response<WasiBody>, Transfer), Error>> + Send> {
-        let allowed = Url::parse(&request.uri().to_string())
-            .is_ok_and(|url| self.allowed.contains(&url.origin()));
-        let client = self.client.clone();
+        let url = Url::parse(&request.uri().to_string()).ok();
+        let url = url.filter(|url| self.allowed.contains(&url.origin()));
+        let (client, private) = (self.client.clone(), self.private.clone());
         Box::new(async move {
-            if !allowed {
-                return Err(Error::HttpRequestDenied);
-            }
-            let response = client.request(request).await.map_err(|_| Error::ConnectionRefused)?;
+            let url = url.ok_or(Error::HttpRequestDenied)?;
+            let response = match component_at(&url).and_then(|name| private.get()?.get(name)) {
+                Some(handler) => instance::call(handler, request).await,
+                None => {
+                    let response = client.request(request).await;
+                    let response = response.map_err(|_| Error::ConnectionRefused)?;
+                    response.map(|body| body.map_err(Error::from).boxed_unsync())
+                }
+            };
             let done: Transfer = Box::new(async { Ok(()) });
-            Ok((response.map(|body| body.map_err(Error::from).boxed_unsync()), done))
+            Ok((response, done))
         })
     }
 }

@@ -2,9 +2,9 @@
 
 use crate::{
     Store, compose, imports,
-    instance::{Factory, Grants},
-    manifest::{Manifest, Trigger},
-    outbound::Outbound,
+    instance::{self, Factory, Grants, Handler, bare},
+    manifest::{Manifest, Route, Trigger},
+    outbound::Network,
     routes::Routes,
 };
 use anyhow::{Context, Result};
@@ -26,8 +26,6 @@ pub struct Options {
     pub store: Store,
     pub listen: SocketAddr,
 }
-
-type Handler = ProxyHandler<Factory>;
 
 /// Returns on SIGTERM or Ctrl-C.
 pub async fn serve(options: Options) -> Result<()> {
@@ -55,8 +53,9 @@ fn load(Options { manifest, folder, variables, store, .. }: Options) -> Result<R
     let engine = Engine::new(&config)?;
     let linker = imports::linker(&engine)?;
     let store = Arc::new(store);
+    let mut network = Network::default();
 
-    let start = |trigger: &Trigger, layers: &[&str]| -> Result<Handler> {
+    let mut start = |trigger: &Trigger, layers: &[&str]| -> Result<Handler> {
         let read = |name: &&str| {
             let path = folder.join(&manifest.component(name)?.source);
             std::fs::read(&path).with_context(|| format!("cannot read {}", path.display()))
@@ -77,14 +76,14 @@ fn load(Options { manifest, folder, variables, store, .. }: Options) -> Result<R
             variables: granted.collect::<Result<_>>()?,
             may_use_store: !component.key_value_stores.is_empty(),
             store: store.clone(),
-            outbound: Outbound::new(&hosts)?,
+            outbound: network.outbound(&hosts)?,
         };
         let service = ServicePre::new(linker.instantiate_pre(&compiled)?)?;
         Ok(ProxyHandler::new(Factory { service, grants: Arc::new(grants) }))
     };
 
     let mut started: BTreeMap<Vec<&str>, Handler> = BTreeMap::new();
-    let mut routes = Vec::new();
+    let (mut routes, mut private) = (Vec::new(), BTreeMap::new());
     for trigger in &manifest.trigger.http {
         let middleware =
             trigger.dependencies.middleware.iter().map(|layer| layer.component.as_str());
@@ -95,8 +94,12 @@ fn load(Options { manifest, folder, variables, store, .. }: Options) -> Result<R
                 .with_context(|| format!("in the component `{}`", trigger.component))?,
         };
         started.insert(layers, handler.clone());
-        routes.push((trigger.route.as_str(), handler));
+        match &trigger.route {
+            Route::Path(path) => routes.push((path.as_str(), handler)),
+            Route::Private { .. } => _ = private.insert(trigger.component.clone(), handler),
+        }
     }
+    network.connect(private)?;
     Routes::new(routes)
 }
 
@@ -124,10 +127,8 @@ async fn dispatch(
     mut request: Request<Incoming>,
     client: SocketAddr,
 ) -> Result<Response<WasiBody>> {
-    let bare =
-        |status: StatusCode| Ok(Response::builder().status(status).body(WasiBody::default())?);
     let Some(handler) = routes.find(request.uri().path()) else {
-        return bare(StatusCode::NOT_FOUND);
+        return Ok(bare(StatusCode::NOT_FOUND));
     };
     let host =
         request.headers().get("host").and_then(|host| host.to_str().ok()).unwrap_or("localhost");
@@ -135,15 +136,12 @@ async fn dispatch(
     let Ok(uri) =
         hyper::Uri::builder().scheme("http").authority(host).path_and_query(target).build()
     else {
-        return bare(StatusCode::BAD_REQUEST);
+        return Ok(bare(StatusCode::BAD_REQUEST));
     };
     *request.uri_mut() = uri;
     // As in Spin, a client's own copy of this header stays, ahead of ours.
     request.headers_mut().append("spin-client-addr", client.to_string().try_into()?);
 
     let request = request.map(|body| body.map_err(Into::into).boxed_unsync());
-    handler.handle((), request).await.or_else(|error| {
-        eprintln!("a request failed: {error:#}");
-        bare(StatusCode::INTERNAL_SERVER_ERROR)
-    })
+    Ok(instance::call(handler, request).await)
 }

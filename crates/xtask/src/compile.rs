@@ -11,13 +11,15 @@ use std::{
 };
 
 /// What a deployment needs.
-pub const SHIPPED: [&str; 8] = [
+pub const SHIPPED: [&str; 10] = [
     "login-redirect",
     "issue-token",
     "verify-token",
     "logout",
     "account",
     "provider-events",
+    "counter",
+    "hasher",
     "spa",
     "guard",
 ];

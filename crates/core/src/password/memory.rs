@@ -1,97 +1,91 @@
-//! Keeping a flood of sign-ins from filling a node's memory.
-//!
-//! An instance keeps the memory of a check until it ends, and a flood keeps hundreds of instances
-//! alive. So the checks under way are limited, and while a crowd lasts they are left to instances that
-//! have the memory already. Another joins them now and then, if none of them is at work.
+//! Keeping a flood of sign-ins from filling a node's memory, or the runtime's pool of instances.
 
 use crate::{
-    Code, Result,
-    platform::{Clock, Millis, SECOND, Store},
-    store::{self, Keys, Limit},
+    Result, digest,
+    platform::{Clock, Random, SECOND, Store},
+    store::{Keys, Limit},
 };
-use serde::{Deserialize, Serialize};
-use std::cell::Cell;
 
 /// In KiB.
 const UNDER_WAY: Limit =
     Limit { name: "hash", allowed: 32 * 19 * 1024, per: 10 * SECOND, what: "sign-ins at once" };
-const NEWCOMERS: Limit = Limit { name: "newcomer", allowed: 1, per: 2 * SECOND, ..UNDER_WAY };
-/// Longer than a burst takes to be turned away.
-const CROWD_BEGINS_AFTER: Millis = 2 * SECOND;
-/// Longer than a busy node may take to record its next refusal.
-const CROWD_ENDS_AFTER: Millis = 5 * SECOND;
-
-thread_local! {
-    static HELD_KIB: Cell<u32> = const { Cell::new(0) };
-}
-
-/// The latest run of refusals.
-#[derive(Clone, Copy, Serialize, Deserialize)]
-struct Refusals {
-    first: Millis,
-    last: Millis,
-}
+const DOORS: u8 = 64;
+/// For the last few of a crowd, who may still meet at one door.
+const SPARE_TRIES: i64 = 3;
 
 /// Runs `check`, which needs `kib` of memory, or tells the caller to try again.
 pub(super) async fn with_room<T>(
-    platform: &(impl Clock + Store),
+    platform: &(impl Clock + Random + Store),
     keys: Keys<'_>,
     kib: u32,
-    check: impl FnOnce() -> T,
+    check: impl Future<Output = Result<T>>,
 ) -> Result<T> {
-    let key = keys.limit("crowd", 0);
-    let now = platform.now();
-    let run = store::read::<Refusals>(platform, &key).await?;
-    let run = run.filter(|run| now.abs_diff(run.last) < CROWD_ENDS_AFTER);
-    let is_crowded = run.is_some_and(|run| run.last >= run.first + CROWD_BEGINS_AFTER);
-
-    let admit = async {
-        let mut limit = UNDER_WAY;
-        if is_crowded && HELD_KIB.get() < kib {
-            // This turns most away with one read. Counting blocks an instance, so more get started.
-            NEWCOMERS.on(platform, keys, 0).count().await?;
-            limit.allowed = kib.into();
+    // Twice the tries that it takes for as many to pass as there is room for.
+    let room_for = UNDER_WAY.allowed / i64::from(kib.max(1));
+    for _ in 0..SPARE_TRIES + 2 * room_for / i64::from(DOORS) {
+        if pass_a_door(platform, keys).await? {
+            return UNDER_WAY.on(platform, keys, 0).while_holding(kib.into(), check).await?;
         }
-        let check = || {
-            HELD_KIB.set(HELD_KIB.get().max(kib));
-            check()
-        };
-        limit.on(platform, keys, 0).while_holding(kib.into(), check).await
-    };
-    let outcome = admit.await;
-    let refused = outcome.as_ref().is_err_and(|error| error.code == Code::TooManyAttempts);
-    if refused && run.is_none_or(|run| now >= run.last + SECOND) {
-        let first = run.map_or(now, |run| run.first);
-        store::write(platform, &key, &Refusals { first, last: now }).await?;
     }
-    outcome
+    Err(UNDER_WAY.refusal(SECOND))
 }
 
-#[test]
-fn a_lasting_crowd_is_left_to_instances_that_have_the_memory() {
-    use crate::testing::{Node, T};
-    use futures::executor::block_on;
-    const KIB: u32 = 19 * 1024;
-    let node = Node::new();
-    let keys = Keys::new(&node.gate().site.url);
-    // Whether an instance that holds `held` may make a check, at `time`, beside so many others.
-    let admitted = |time: Millis, held: u32, others: i64| {
-        node.time.set(T + time);
-        HELD_KIB.set(held);
-        let counter = keys.limit("hash", 0) + "|1";
-        block_on(node.increment(&counter, others * i64::from(KIB))).unwrap();
-        let outcome = block_on(with_room(&node, keys, KIB, || ()));
-        block_on(node.increment(&counter, -others * i64::from(KIB))).unwrap();
-        outcome.is_ok()
-    };
-    for time in [0, 1000, 2000] {
-        assert_eq!([admitted(time, 0, 31), admitted(time, 0, 32)], [true, false]);
+/// Each increment under way takes an instance of its own, so a crowd is thinned before it is counted.
+/// Of those who come to a door together, the last to write on it passes.
+async fn pass_a_door(platform: &(impl Random + Store), keys: Keys<'_>) -> Result<bool> {
+    let [door, mark @ ..] = platform.random::<9>();
+    let key = keys.limit("door", (door % DOORS).into());
+    let mark = digest::encode(&mark);
+    platform.set(&key, mark.as_bytes()).await?;
+    Ok(platform.get(&key).await?.is_some_and(|found| found == mark.as_bytes()))
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::testing::Node;
+    use futures::{FutureExt, executor::block_on, future::pending};
+    use std::cell::Cell;
+
+    /// Sends `count` sign-ins through the store in step. Their checks never end.
+    /// Returns how many began their check, and how many were counted.
+    fn crowd(count: u64, kib: u32) -> (u64, usize) {
+        let first = Node::new();
+        let keys = Keys::new(&first.gate().site.url);
+        let nodes: Vec<_> =
+            (0..count).map(|seed| Node::on(first.data.clone(), first.now(), seed)).collect();
+        let checking = Cell::new(0);
+        let check = async || {
+            checking.update(|count| count + 1);
+            pending::<Result<()>>().await
+        };
+        let mut requests: Vec<_> = nodes
+            .iter()
+            .map(|node| (node, with_room(node, keys, kib, check()).boxed_local()))
+            .collect();
+        let hash_counter = keys.limit("hash", 0) + "|1";
+        let mut most_held = 0;
+        for _ in 0..100 {
+            requests.retain_mut(|(node, request)| {
+                node.permits.set(Some(1));
+                request.now_or_never().is_none()
+            });
+            most_held = most_held.max(block_on(first.increment(&hash_counter, 0)).unwrap());
+        }
+        assert_eq!(requests.len() as u64, checking.get());
+        (checking.get(), (most_held / i64::from(kib)) as usize)
     }
-    let in_a_crowd = [(0, 0), (0, 0), (KIB - 1, 0), (KIB, 31), (KIB, 32)];
-    let outcomes = in_a_crowd.map(|(held, others)| admitted(2000, held, others));
-    assert_eq!(outcomes, [true, false, false, true, false]);
-    assert!(!admitted(4000, 0, 1));
-    assert_eq!(HELD_KIB.get(), 0);
-    assert_eq!([admitted(9000, 0, 31), admitted(9000, 0, 31)], [true, true]);
-    assert_eq!(HELD_KIB.get(), KIB);
+
+    #[test]
+    fn a_crowd_that_there_is_room_for_all_gets_in() {
+        assert_eq!(crowd(32, 19 * 1024).0, 32);
+        assert_eq!(crowd(600, 1024).0, 600);
+    }
+
+    #[test]
+    fn a_larger_crowd_is_thinned_before_it_is_counted() {
+        let (checking, counted) = crowd(1000, 19 * 1024);
+        assert!((1..=32).contains(&checking), "{checking} were let in");
+        assert!(counted <= 4 * usize::from(DOORS), "{counted} were counted at once");
+    }
 }

@@ -7,9 +7,8 @@ use crate::{
     Code, Result,
     audit::{Action, Event, Trail},
     http::Caller,
-    platform::{Clock, Millis, SECOND, Store},
+    platform::{Clock, Hasher, Millis, Random, SECOND, Store},
     session::{Authenticated, Gate, Login},
-    settings::LocalUser,
     store::Keys,
     subject::Subject,
 };
@@ -21,7 +20,7 @@ pub const MAX_PASSWORD_BYTES: usize = 1024;
 /// About how many KiB Argon2 passes over in a millisecond.
 const HASH_SPEED: Millis = 600;
 
-pub async fn check<P: Clock + Store>(
+pub async fn check<P: Clock + Hasher + Random + Store>(
     gate: &Gate<'_, P>,
     username: &str,
     password: &str,
@@ -47,9 +46,8 @@ pub async fn check<P: Clock + Store>(
         return Err(refusal);
     }
     let keys = Keys::new(&gate.site.url);
-    let matches =
-        memory::with_room(gate.platform, keys, checked.hash_kib, || verify(checked, password))
-            .await?;
+    let hashing = gate.platform.matches(checked.password_hash.expose(), password);
+    let matches = memory::with_room(gate.platform, keys, checked.hash_kib, hashing).await?;
 
     // Guesses sent together all pass the first check. Asking again keeps the answers from them.
     let Some(user) = user.filter(|_| matches) else {
@@ -67,8 +65,8 @@ pub async fn check<P: Clock + Store>(
     })
 }
 
-fn verify(user: &LocalUser, password: &str) -> bool {
-    Argon2::default().verify_password(password.as_bytes(), user.password_hash.expose()).is_ok()
+pub fn matches(hash: &str, password: &[u8]) -> bool {
+    Argon2::default().verify_password(password, hash).is_ok()
 }
 
 /// An Argon2id PHC string with OWASP's minimum: 19 MiB, two passes.

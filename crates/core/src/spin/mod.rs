@@ -2,6 +2,7 @@
 
 mod deadline;
 mod outbound;
+pub mod private;
 mod recycle;
 mod serve;
 pub mod settings;
@@ -12,13 +13,15 @@ mod turns;
 pub use deadline::hurry;
 pub use serve::{Incoming, into_wasi};
 pub use spin_sdk::wasip3;
+pub use store::increment_here;
 #[doc(hidden)]
 pub use task::export;
 
 use crate::{
-    Result,
+    Code, Result, digest,
     http::{Caller, Request},
-    platform::{Clock, Millis, Random, SECOND},
+    password,
+    platform::{Clock, Hasher, Millis, Random, SECOND},
     session::Gate,
 };
 use futures::FutureExt;
@@ -47,6 +50,21 @@ impl Random for Spin {
         let mut bytes =
             std::iter::repeat_with(|| wasip3::random::random::get_random_bytes(N as u64)).flatten();
         std::array::from_fn(|_| bytes.next().unwrap_or_else(|| std::process::abort()))
+    }
+}
+
+impl Hasher for Spin {
+    async fn matches(&self, hash: &str, password: &str) -> Result<bool> {
+        if !private::HASHER.is_named().await? {
+            return Ok(password::matches(hash, password.as_bytes()));
+        }
+        let arguments = [hash.to_owned(), digest::encode(password.as_bytes())];
+        let answer = private::HASHER.call(arguments).await?;
+        answer.ok_or_else(|| {
+            Code::RuntimeUnavailable
+                .because("The runtime could not run the password check. Its log says why.")
+                .with_header("retry-after", "1")
+        })
     }
 }
 

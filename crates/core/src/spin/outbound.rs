@@ -1,4 +1,4 @@
-//! Calls to the provider.
+//! Outgoing HTTP.
 
 use super::{
     Spin,
@@ -10,7 +10,7 @@ use crate::{
     Code, Result,
     platform::{Answer, Call, MAX_ANSWER_BYTES, Millis, Outbound},
 };
-use url::Position;
+use url::{Position, Url};
 use wasip3::{
     http::types::{ErrorCode, Method, Request, Response, Scheme},
     wit_future,
@@ -57,22 +57,29 @@ async fn exchange(Call { url, authorization, form }: Call) -> Result<Answer, Err
         headers.push(("content-type", "application/x-www-form-urlencoded".to_owned()));
         headers.push(content_length(form.as_bytes()));
     }
-    let body = contents(form.unwrap_or_default().into_bytes());
-    let (request, _sent) =
-        Request::new(fields(headers)?, body, wit_future::new(|| Ok(None)).1, None);
-    let scheme = if url.scheme() == "http" { Scheme::Http } else { Scheme::Https };
-    request
-        .set_method(&method)
-        .and(request.set_scheme(Some(&scheme)))
-        .and(request.set_authority(Some(url.authority())))
-        .and(request.set_path_with_query(Some(&url[Position::BeforePath..Position::AfterQuery])))
-        .map_err(|()| ErrorCode::HttpRequestUriInvalid)?;
-
-    let response = wasip3::http::client::send(request).await?;
+    let response = request(&method, &url, headers, form.unwrap_or_default().into_bytes()).await?;
     let status = response.get_status_code();
     let (_reading, read) = wit_future::new(|| Ok(()));
     let (stream, _trailers) = Response::consume_body(response, read);
     let body =
         read_up_to(stream, MAX_ANSWER_BYTES).await.ok_or(ErrorCode::HttpResponseBodySize(None))?;
     Ok(Answer { status, body })
+}
+
+pub(super) async fn request(
+    method: &Method,
+    url: &Url,
+    headers: Vec<(&str, String)>,
+    body: Vec<u8>,
+) -> Result<Response, ErrorCode> {
+    let (request, _sent) =
+        Request::new(fields(headers)?, contents(body), wit_future::new(|| Ok(None)).1, None);
+    let scheme = if url.scheme() == "http" { Scheme::Http } else { Scheme::Https };
+    request
+        .set_method(method)
+        .and(request.set_scheme(Some(&scheme)))
+        .and(request.set_authority(Some(url.authority())))
+        .and(request.set_path_with_query(Some(&url[Position::BeforePath..Position::AfterQuery])))
+        .map_err(|()| ErrorCode::HttpRequestUriInvalid)?;
+    wasip3::http::client::send(request).await
 }

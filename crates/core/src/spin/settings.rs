@@ -34,11 +34,18 @@ async fn optional(name: &str) -> Result<Option<String>> {
     }
 }
 
-/// The one variable that a manifest may leave out, since it belongs to the guarded component.
+/// For what is written in a component's own part of the manifest, and may be left out.
+pub(super) async fn own(
+    name: &str,
+    cell: &'static OnceLock<String>,
+) -> Result<Option<&'static str>> {
+    let value = once(cell, async || optional(name).await.map(Option::unwrap_or_default));
+    Ok(Some(value.await?.trim()).filter(|value| !value.is_empty()))
+}
+
 pub async fn guard_role() -> Result<Option<&'static str>> {
     static CELL: OnceLock<String> = OnceLock::new();
-    let role = once(&CELL, async || optional("guard_role").await.map(Option::unwrap_or_default));
-    Ok(Some(role.await?.trim()).filter(|role| !role.is_empty()))
+    own("guard_role", &CELL).await
 }
 
 macro_rules! groups {

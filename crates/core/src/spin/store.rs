@@ -4,6 +4,7 @@ use super::{
     Spin,
     deadline::within_about,
     once,
+    private::COUNTER,
     task::{self, together},
     turns,
 };
@@ -77,14 +78,21 @@ impl Store for Spin {
         with_store(async |store| store.delete(key).await).await
     }
 
-    /// This interface is synchronous, so the deadline covers only the wait for a turn. Every caller
-    /// has just made another call, which is what finds a store that hangs.
     async fn increment(&self, key: &str, delta: i64) -> Result<i64> {
-        attempt(async {
-            turns::alone().await;
-            let bucket = once(&BUCKET, async || buckets::open(LABEL)).await;
-            bucket.and_then(|bucket| atomics::increment(bucket, key, delta)).map_err(|_| FAILED)
-        })
-        .await
+        if !COUNTER.is_named().await? {
+            return increment_here(key, delta).await;
+        }
+        let call = COUNTER.call([key.to_owned(), delta.to_string()]);
+        attempt(async { call.await.transpose().ok_or(FAILED) }).await?
     }
+}
+
+/// This interface is synchronous, so the deadline covers only the wait for a turn.
+pub async fn increment_here(key: &str, delta: i64) -> Result<i64> {
+    attempt(async {
+        turns::alone().await;
+        let bucket = once(&BUCKET, async || buckets::open(LABEL)).await;
+        bucket.and_then(|bucket| atomics::increment(bucket, key, delta)).map_err(|_| FAILED)
+    })
+    .await
 }

@@ -1,4 +1,5 @@
-//! Keeps an instance's synchronous store calls apart from its asynchronous ones.
+//! Keeps an instance's synchronous store calls apart from its asynchronous ones. It makes both where
+//! the manifest names no counter component.
 //!
 //! During a synchronous call the runtime polls nothing else of the instance. Reads that are waiting
 //! in it still hold places in the Redis client's queue, and with enough of them the synchronous call

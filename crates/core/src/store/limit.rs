@@ -37,6 +37,13 @@ impl Limit {
     pub fn on<'a, P>(&'a self, platform: &'a P, keys: Keys, bucket: u32) -> Limiter<'a, P> {
         Limiter { platform, limit: self, key: keys.limit(self.name, bucket) }
     }
+
+    pub fn refusal(&self, wait: Millis) -> Error {
+        let seconds = wait.div_ceil(SECOND).max(1);
+        Code::TooManyAttempts
+            .because(format!("Too many {}. Try again in {seconds} s.", self.what))
+            .with_header("retry-after", seconds.to_string())
+    }
 }
 
 impl<P: Clock + Store> Limiter<'_, P> {
@@ -53,20 +60,24 @@ impl<P: Clock + Store> Limiter<'_, P> {
             window.full = true;
             store::write(self.platform, &self.key, &window).await?;
         }
-        if uses > self.limit.allowed { Err(self.refusal(self.time_left(&window))) } else { Ok(()) }
+        if uses > self.limit.allowed {
+            Err(self.limit.refusal(self.time_left(&window)))
+        } else {
+            Ok(())
+        }
     }
 
     /// Runs `work` unless too much is under way already. Here the window only serves to forget what
     /// a node that died was holding.
-    pub async fn while_holding<T>(&self, amount: i64, work: impl FnOnce() -> T) -> Result<T> {
+    pub async fn while_holding<T>(&self, amount: i64, work: impl Future<Output = T>) -> Result<T> {
         let counter = self.counter(&self.open_window().await?);
         let held = self.platform.increment(&counter, amount).await?;
-        let outcome = (held <= self.limit.allowed).then(work);
+        let outcome = if held <= self.limit.allowed { Some(work.await) } else { None };
         // If the window has turned, the counter is gone, and must not begin again below zero.
         if self.counter(&self.window().await?) == counter {
             self.platform.increment(&counter, -amount).await?;
         }
-        outcome.ok_or_else(|| self.refusal(SECOND))
+        outcome.ok_or_else(|| self.limit.refusal(SECOND))
     }
 
     async fn open_window(&self) -> Result<Window> {
@@ -84,7 +95,7 @@ impl<P: Clock + Store> Limiter<'_, P> {
     async fn window(&self) -> Result<Window> {
         let window: Window = store::read(self.platform, &self.key).await?.unwrap_or_default();
         if window.full && self.is_open(&window) {
-            Err(self.refusal(self.time_left(&window)))
+            Err(self.limit.refusal(self.time_left(&window)))
         } else {
             Ok(window)
         }
@@ -101,13 +112,6 @@ impl<P: Clock + Store> Limiter<'_, P> {
 
     fn time_left(&self, window: &Window) -> Millis {
         (window.opened_at + self.limit.per).saturating_sub(self.platform.now())
-    }
-
-    fn refusal(&self, wait: Millis) -> Error {
-        let seconds = wait.div_ceil(SECOND).max(1);
-        Code::TooManyAttempts
-            .because(format!("Too many {}. Try again in {seconds} s.", self.limit.what))
-            .with_header("retry-after", seconds.to_string())
     }
 }
 

@@ -5,7 +5,8 @@ use redis::{AsyncConnectionConfig, Client, Cmd, FromRedisValue, aio::Multiplexed
 use std::time::Duration;
 use tokio::sync::Mutex;
 
-const PATIENCE: Duration = Duration::from_secs(3);
+/// Longer than the components' own deadline, so that this one hides no lack of theirs.
+const PATIENCE: Duration = Duration::from_secs(4);
 
 pub struct Redis {
     client: Client,
