@@ -25,7 +25,7 @@ async fn admit(request: &Request) -> Result<LiveSession, Response> {
     let gate = spin::gate().await?;
     let session = gate.authenticate_visitor(request).await.map_err(|error| {
         if error.status == 401 && request.is_navigation() {
-            return Response::redirect(sign_in_url(&gate.site.url, &request.target));
+            return Response::redirect(sign_in_url(&gate.site.url, request.target()));
         }
         Response::from(error)
     })?;

@@ -3,6 +3,7 @@
 //! This crate is internal: Curfew's interface is its routes, settings, commands and browser client.
 
 pub mod audit;
+mod compact;
 pub mod digest;
 pub mod error;
 pub mod http;

@@ -32,6 +32,12 @@ pub trait Store {
     /// Atomic. Stores encode counters differently, so never `get` or `set` one: add 0 to read it.
     async fn increment(&self, key: &str, delta: i64) -> Result<i64>;
 
+    /// `get_many`, for the hot path.
+    async fn get_both(&self, keys: &[String; 2]) -> Result<[Option<Vec<u8>>; 2]> {
+        let mut values = self.get_many(keys).await?.into_iter();
+        Ok([(); 2].map(|()| values.next().flatten()))
+    }
+
     async fn get(&self, key: &str) -> Result<Option<Vec<u8>>> {
         Ok(self.get_many(&[key.to_owned()]).await?.pop().flatten())
     }

@@ -86,14 +86,13 @@ impl Node {
         let profile =
             Profile { username: sub.to_owned(), name: None, email: None, roles: Vec::new() };
         let (sid, issued_at) = (sid.map(str::to_owned), self.now() / 1000 * 1000);
-        let login = Login::Oidc(ProviderLogin {
-            profile: profile.clone(),
-            email_verified: false,
-            sid,
-            issued_at,
-        });
-        let user =
-            Authenticated { subject: Subject::provider(sub).unwrap(), profile, login, hint: None };
+        let login = Login::Oidc(ProviderLogin { profile, email_verified: false, sid, issued_at });
+        let user = Authenticated {
+            subject: Subject::provider(sub).unwrap(),
+            local_profile: Profile::default(),
+            login,
+            hint: None,
+        };
         self.issue(&self.gate().sessions().start(user, &Caller::default(), 30 * DAY).await?.session)
     }
 

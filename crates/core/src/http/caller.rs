@@ -5,11 +5,11 @@ use crate::{error::excerpt, settings::TrustedProxies};
 use serde::{Deserialize, Serialize};
 use std::net::{IpAddr, SocketAddr};
 
-#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "camelCase")]
 pub struct Caller {
-    address: Option<IpAddr>,
-    user_agent: String,
+    pub(crate) address: Option<IpAddr>,
+    pub(crate) user_agent: String,
 }
 
 impl Caller {

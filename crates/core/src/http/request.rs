@@ -13,8 +13,8 @@ type HeaderLookup = Box<dyn Fn(&str) -> Vec<String>>;
 
 pub struct Request {
     method: LazyCell<&'static str, Box<dyn FnOnce() -> &'static str>>,
-    /// The path and query, as they were sent.
-    pub target: String,
+    target: String,
+    path_length: usize,
     headers: HeaderLookup,
 }
 
@@ -26,19 +26,31 @@ impl Request {
         target: String,
         headers: impl Fn(&str) -> Vec<String> + 'static,
     ) -> Self {
-        Self { method: LazyCell::new(Box::new(method)), target, headers: Box::new(headers) }
+        let path_length = target.bytes().take_while(|byte| *byte != b'?').count();
+        Self {
+            method: LazyCell::new(Box::new(method)),
+            target,
+            path_length,
+            headers: Box::new(headers),
+        }
     }
 
     pub fn method(&self) -> &'static str {
         *self.method
     }
 
+    /// The path and query, as they were sent.
+    pub fn target(&self) -> &str {
+        &self.target
+    }
+
     pub fn path(&self) -> &str {
-        self.target.split_once('?').map_or(&self.target, |(path, _)| path)
+        self.target.get(..self.path_length).unwrap_or_default()
     }
 
     pub fn parameters(&self, name: &str) -> Vec<String> {
-        fields(self.target.split_once('?').map_or("", |(_, query)| query).as_bytes(), name)
+        let query = self.target.as_bytes().get(self.path_length + 1..);
+        query.map(|query| fields(query, name)).unwrap_or_default()
     }
 
     /// An empty parameter counts as absent.

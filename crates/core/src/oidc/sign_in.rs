@@ -105,7 +105,7 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
         Ok(Authenticated {
             hint: Hint::new(granted.unverified_id_token, &token, &discovery),
             subject: token.subject,
-            profile: login.profile.clone(),
+            local_profile: Default::default(),
             login: Login::Oidc(login),
         })
     }

@@ -59,7 +59,7 @@ pub async fn check<P: Clock + Hasher + Random + Store>(
     throttle.check().await?;
     Ok(Authenticated {
         subject: user.subject.clone(),
-        profile: user.profile.clone(),
+        local_profile: user.profile.clone(),
         login: Login::Local { credential: user.credential().to_owned() },
         hint: None,
     })

@@ -1,6 +1,6 @@
 //! A user's sessions, as people are shown them.
 
-use super::{LiveSession, SessionId, Sessions, profile, rotate::Rotation};
+use super::{LiveSession, SessionId, Sessions, local_profile, rotate::Rotation};
 use crate::{
     Result,
     http::Caller,
@@ -34,7 +34,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let snapshot = self.snapshot(subject).await?;
         let live = snapshot.live(self.platform.now());
         let live: Vec<_> =
-            live.filter(|record| profile(subject, record, users).is_some()).collect();
+            live.filter(|record| local_profile(subject, record, users).is_some()).collect();
         let keys: Vec<_> = live.iter().map(|r| self.keys.rotation(subject, r.id.slot())).collect();
         let rotations = self.platform.get_many(&keys).await?;
 

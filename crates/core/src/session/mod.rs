@@ -15,7 +15,7 @@ pub use end::Scope;
 pub use gate::Gate;
 pub use list::Device;
 pub use notice::Notice;
-pub(crate) use record::Login;
+pub(crate) use record::{Login, Record};
 pub use record::{Profile, ProviderLogin, SessionId};
 pub(crate) use start::Authenticated;
 pub use start::SignedIn;
@@ -25,11 +25,10 @@ use crate::{
     Code, Error, Result,
     platform::{Clock, Millis, Store},
     settings::{LocalUsers, PublicUrl},
-    store::{self, Keys},
+    store::Keys,
     subject::Subject,
     token::SignedToken,
 };
-use record::Record;
 
 /// How a user's sessions are found without listing the store: each sits in one of these slots.
 const SLOTS: u32 = 64;
@@ -46,7 +45,8 @@ pub struct Sessions<'a, P> {
 pub struct LiveSession {
     subject: Subject,
     record: Record,
-    profile: Profile,
+    /// Empty for a provider's user, whose profile is in the record.
+    local_profile: Profile,
     generation: u64,
 }
 
@@ -60,7 +60,7 @@ impl LiveSession {
     }
 
     pub fn profile(&self) -> &Profile {
-        &self.profile
+        self.provider_login().map_or(&self.local_profile, |login| &login.profile)
     }
 
     /// `local` or `oidc`.
@@ -73,7 +73,7 @@ impl LiveSession {
     }
 
     pub fn require_role(&self, role: &str) -> Result<()> {
-        if self.profile.roles.iter().any(|held| held == role) {
+        if self.profile().roles.iter().any(|held| held == role) {
             return Ok(());
         }
         let role = crate::error::excerpt(role, 100);
@@ -95,9 +95,9 @@ impl LiveSession {
 }
 
 enum Standing {
-    Live(Box<LiveSession>),
+    Live(LiveSession),
     /// The record is there, but something else has ended the session.
-    Lapsed(Box<Record>),
+    Lapsed(Record),
     Gone,
 }
 
@@ -123,7 +123,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
     /// For a token that has not expired. None outlasts its session, so the clock is not read again.
     async fn find(&self, token: &SignedToken, users: &LocalUsers) -> Result<LiveSession> {
         match self.standing(token, users, token.issued_at).await? {
-            Standing::Live(session) => Ok(*session),
+            Standing::Live(session) => Ok(session),
             Standing::Lapsed(_) | Standing::Gone => Err(revoked()),
         }
     }
@@ -132,7 +132,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
     /// cut-off nor a restored password can bring the session back.
     async fn find_or_forget(&self, token: &SignedToken, users: &LocalUsers) -> Result<LiveSession> {
         match self.standing(token, users, self.platform.now()).await? {
-            Standing::Live(session) => return Ok(*session),
+            Standing::Live(session) => return Ok(session),
             Standing::Lapsed(record) => self.remove(&token.subject, &[&record]).await?,
             Standing::Gone => {}
         }
@@ -146,18 +146,21 @@ impl<P: Clock + Store> Sessions<'_, P> {
         now: Millis,
     ) -> Result<Standing> {
         let subject = &token.subject;
-        let Snapshot { revoked_before, mut records } =
-            self.read(subject, [token.session_id.slot()]).await?;
-        let Some(record) = records.pop().filter(|record| record.id == token.session_id) else {
+        let slot = token.session_id.slot();
+        let keys = [self.keys.revoked_before(subject), self.keys.session(subject, slot)];
+        let [cut_off, record] = self.platform.get_both(&keys).await?;
+        let revoked_before = parse_cut_off(cut_off)?;
+        let record = record.and_then(|bytes| Record::decode(&bytes));
+        let Some(record) = record.filter(|record| record.id == token.session_id) else {
             return Ok(Standing::Gone);
         };
-        let profile = profile(subject, &record, users);
-        Ok(match profile.filter(|_| record.is_live(revoked_before, now)).cloned() {
-            Some(profile) => {
+        let profile = local_profile(subject, &record, users);
+        Ok(match profile.filter(|_| record.is_live(revoked_before, now)) {
+            Some(local_profile) => {
                 let (subject, generation) = (subject.clone(), token.generation);
-                Standing::Live(Box::new(LiveSession { subject, record, profile, generation }))
+                Standing::Live(LiveSession { subject, record, local_profile, generation })
             }
-            None => Standing::Lapsed(Box::new(record)),
+            None => Standing::Lapsed(record),
         })
     }
 
@@ -173,30 +176,23 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let mut keys = vec![self.keys.revoked_before(subject)];
         keys.extend(slots.into_iter().map(|slot| self.keys.session(subject, slot)));
         let mut values = self.platform.get_many(&keys).await?.into_iter();
-        let revoked_before =
-            values.next().flatten().map_or(Ok(0), |bytes| parse_cut_off(&bytes))?;
-        let records = values.filter_map(|value| store::decode(&value?)).collect();
+        let revoked_before = parse_cut_off(values.next().flatten())?;
+        let records = values.filter_map(|value| Record::decode(&value?)).collect();
         Ok(Snapshot { revoked_before, records })
     }
 }
 
 /// `None` for a local user who has been removed, or whose password has changed.
-fn profile<'a>(
-    subject: &Subject,
-    record: &'a Record,
-    users: &'a LocalUsers,
-) -> Option<&'a Profile> {
-    match &record.login {
-        Login::Oidc(login) => Some(&login.profile),
-        Login::Local { credential } => {
-            users.get(subject).filter(|user| user.credential() == credential).map(|u| &u.profile)
-        }
-    }
+fn local_profile(subject: &Subject, record: &Record, users: &LocalUsers) -> Option<Profile> {
+    let Login::Local { credential } = &record.login else { return Some(Profile::default()) };
+    let user = users.get(subject).filter(|user| user.credential() == credential)?;
+    Some(user.profile.clone())
 }
 
 /// Here, unlike a record, unreadable must not count as absent: absent revokes nothing.
-fn parse_cut_off(bytes: &[u8]) -> Result<Millis> {
-    let number = str::from_utf8(bytes).ok().and_then(|text| text.parse().ok());
+fn parse_cut_off(value: Option<Vec<u8>>) -> Result<Millis> {
+    let Some(bytes) = value else { return Ok(0) };
+    let number = str::from_utf8(&bytes).ok().and_then(|text| text.parse().ok());
     number.ok_or_else(|| {
         Code::StoreUnavailable.because("A stored `token_revoked_before` is damaged.")
     })

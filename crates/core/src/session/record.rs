@@ -2,9 +2,11 @@
 //! can bring a session back.
 
 use crate::{
+    compact::Compact,
     digest,
     http::{Caller, encode_roles},
     platform::{Millis, Random},
+    store,
 };
 use serde::{Deserialize, Serialize};
 
@@ -15,6 +17,12 @@ const MAX_ROLES_HEADER_BYTES: usize = 48 * 1024;
 #[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(transparent)]
 pub struct SessionId(String);
+
+impl From<String> for SessionId {
+    fn from(text: String) -> Self {
+        Self(text)
+    }
+}
 
 impl SessionId {
     pub(super) fn new(slot: u32, random: &impl Random) -> Self {
@@ -30,7 +38,7 @@ impl SessionId {
     }
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct Profile {
     pub username: String,
     pub name: Option<String>,
@@ -48,7 +56,7 @@ impl Profile {
 }
 
 /// What the provider said when the session began.
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 pub struct ProviderLogin {
     pub profile: Profile,
     pub email_verified: bool,
@@ -58,7 +66,7 @@ pub struct ProviderLogin {
     pub issued_at: Millis,
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Login {
     /// The profile stays in the settings, so that changes to it apply at once.
@@ -68,8 +76,8 @@ pub(crate) enum Login {
     Oidc(ProviderLogin),
 }
 
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub(super) struct Record {
+#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+pub(crate) struct Record {
     pub id: SessionId,
     pub signed_in_at: Millis,
     pub expires_at: Millis,
@@ -78,6 +86,38 @@ pub(super) struct Record {
 }
 
 impl Record {
+    pub fn decode(bytes: &[u8]) -> Option<Self> {
+        Self::usual(str::from_utf8(bytes).ok()?).or_else(|| store::decode(bytes))
+    }
+
+    pub fn usual(text: &str) -> Option<Self> {
+        let mut json = Compact(text);
+        let record = Self {
+            id: json.string(r#"{"v":1,"data":{"id":"#)?.into(),
+            signed_in_at: json.number(r#","signed_in_at":"#)?,
+            expires_at: json.number(r#","expires_at":"#)?,
+            caller: Caller {
+                address: Some(json.text(r#","caller":{"address":"#)?.parse().ok()?),
+                user_agent: json.string(r#","userAgent":"#)?,
+            },
+            login: match json.skip(r#"},"login":{"local":"#) {
+                Some(()) => Login::Local { credential: json.string(r#"{"credential":"#)? },
+                None => Login::Oidc(ProviderLogin {
+                    profile: Profile {
+                        username: json.string(r#"},"login":{"oidc":{"profile":{"username":"#)?,
+                        name: json.string_or_null(r#","name":"#)?,
+                        email: json.string_or_null(r#","email":"#)?,
+                        roles: json.strings(r#","roles":"#)?,
+                    },
+                    email_verified: json.boolean(r#"},"email_verified":"#)?,
+                    sid: json.string_or_null(r#","sid":"#)?,
+                    issued_at: json.number(r#","issued_at":"#)?,
+                }),
+            },
+        };
+        json.end("}}}}").map(|()| record)
+    }
+
     pub fn provider_login(&self) -> Option<&ProviderLogin> {
         match &self.login {
             Login::Local { .. } => None,

@@ -16,7 +16,7 @@ use crate::{
 /// Proof that a password or an ID token has been checked.
 pub struct Authenticated {
     pub(crate) subject: Subject,
-    pub(crate) profile: Profile,
+    pub(crate) local_profile: Profile,
     pub(crate) login: Login,
     pub(crate) hint: Option<Hint>,
 }
@@ -35,7 +35,7 @@ impl<P: Clock + Random + Store> Sessions<'_, P> {
         caller: &Caller,
         lasts: Millis,
     ) -> Result<SignedIn> {
-        let Authenticated { subject, profile, login, hint } = user;
+        let Authenticated { subject, local_profile, login, hint } = user;
         let snapshot = self.snapshot(&subject).await?;
         let now = self.platform.now();
         let mut live: Vec<&Record> = snapshot.live(now).collect();
@@ -63,7 +63,7 @@ impl<P: Clock + Random + Store> Sessions<'_, P> {
         live.truncate((live.len() + 1).saturating_sub(MAX_LIVE));
         self.remove(&subject, &live).await?;
 
-        let session = LiveSession { subject, record, profile, generation: 0 };
+        let session = LiveSession { subject, record, local_profile, generation: 0 };
         self.audit(Event::of(Action::Login, &session, caller)).await;
         Ok(SignedIn { session, hint: rotation.hint })
     }

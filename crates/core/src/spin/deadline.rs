@@ -2,16 +2,20 @@
 
 use super::{Spin, task};
 use crate::platform::{Clock, Millis};
-use futures::{
-    channel::oneshot,
-    future::{Either, FutureExt, Shared, select},
+use futures::future::{Either, FutureExt, select};
+use std::{
+    cell::{Cell, RefCell},
+    future::poll_fn,
+    pin::{Pin, pin},
+    task::{Poll, Waker},
 };
-use std::{cell::RefCell, pin::pin};
 
 const TICK: Millis = 100;
 
 thread_local! {
-    static NEXT_TICK: RefCell<Option<Shared<oneshot::Receiver<()>>>> = const { RefCell::new(None) };
+    static TICKS: Cell<u64> = const { Cell::new(0) };
+    /// Who has waited since the timer was started. `None` while it is not running.
+    static LISTENERS: RefCell<Option<Vec<Waker>>> = const { RefCell::new(None) };
 }
 
 /// Cancels `work` after `limit`.
@@ -24,26 +28,45 @@ pub(super) async fn within<T>(limit: Millis, work: impl Future<Output = T>) -> O
 
 /// The same, for the hot path, where a timer would cost as much as a read of the store. Work gets one
 /// of its own only if it is still under way at the next tick of a timer that the instance shares.
-pub(super) async fn within_about<T>(limit: Millis, work: impl Future<Output = T>) -> Option<T> {
-    match select(pin!(work), pin!(next_tick())).await {
+pub(super) async fn within_about<T>(
+    limit: Millis,
+    work: Pin<&mut impl Future<Output = T>>,
+) -> Option<T> {
+    match select(work, next_tick()).await {
         Either::Left((value, _)) => Some(value),
         Either::Right(((), work)) => within(limit.saturating_sub(TICK), work).boxed_local().await,
     }
 }
 
-async fn next_tick() {
-    let tick = NEXT_TICK.with_borrow_mut(|next| {
-        // Whoever starts the timer stays until it runs out: the runtime traps if a call outlives
-        // its caller.
-        let start = || {
-            let (ring, rung) = oneshot::channel();
-            task::spawn(Spin.sleep(TICK).map(|()| drop(ring)));
-            rung.shared()
-        };
-        next.take_if(|tick| tick.clone().now_or_never().is_some());
-        next.get_or_insert_with(start).clone()
-    });
-    _ = tick.await;
+fn next_tick() -> impl Future<Output = ()> + Unpin {
+    let past = TICKS.get();
+    poll_fn(move |context| {
+        if TICKS.get() != past {
+            return Poll::Ready(());
+        }
+        LISTENERS.with_borrow_mut(|listeners| {
+            let listeners = listeners.get_or_insert_with(start_timer);
+            if !listeners.iter().any(|known| known.will_wake(context.waker())) {
+                listeners.push(context.waker().clone());
+            }
+        });
+        Poll::Pending
+    })
+}
+
+/// The request that starts it stays until it runs out: the runtime traps if a call outlives its caller.
+fn start_timer() -> Vec<Waker> {
+    /// On drop, so that a cancelled request leaves nobody waiting.
+    struct Tick;
+    impl Drop for Tick {
+        fn drop(&mut self) {
+            TICKS.set(TICKS.get() + 1);
+            LISTENERS.take().into_iter().flatten().for_each(Waker::wake);
+        }
+    }
+    let tick = Tick;
+    task::spawn(Spin.sleep(TICK).map(|()| drop(tick)));
+    Vec::new()
 }
 
 /// Waits for `work` no longer than `limit`, and lets it go on after the answer has been sent.

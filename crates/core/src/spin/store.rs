@@ -5,7 +5,7 @@ use super::{
     deadline::within_about,
     once,
     private::COUNTER,
-    task::{self, together},
+    task::{self, both, together},
     turns,
 };
 use crate::{
@@ -13,7 +13,10 @@ use crate::{
     platform::{Millis, SECOND, Store},
 };
 use spin_sdk::key_value;
-use std::sync::OnceLock;
+use std::{
+    pin::{Pin, pin},
+    sync::OnceLock,
+};
 
 mod counters {
     wit_bindgen::generate!({ path: "wit", world: "counters" });
@@ -33,8 +36,8 @@ type Problem = &'static str;
 const FAILED: Problem = "failed";
 
 /// Gives `work` a deadline. Once the store has failed a request, the request does not wait for it
-/// again, however many more calls it goes on to make.
-async fn attempt<T>(work: impl Future<Output = Result<T, Problem>>) -> Result<T> {
+/// again, however many more calls it goes on to make. Pinned, or each layer would hold a copy of it.
+async fn attempt<T>(work: Pin<&mut impl Future<Output = Result<T, Problem>>>) -> Result<T> {
     let outcome =
         if task::store_failed() { Some(Err(FAILED)) } else { within_about(PATIENCE, work).await };
     outcome.unwrap_or(Err("did not answer in time")).map_err(|problem| {
@@ -45,20 +48,21 @@ async fn attempt<T>(work: impl Future<Output = Result<T, Problem>>) -> Result<T>
     })
 }
 
-fn with_store<T>(
+async fn with_store<T>(
     work: impl AsyncFnOnce(&key_value::Store) -> Result<T, key_value::Error>,
-) -> impl Future<Output = Result<T>> {
+) -> Result<T> {
     let problem = |error| match error {
         key_value::Error::AccessDenied | key_value::Error::NoSuchStore => {
             "is not granted to this component in spin.toml"
         }
         _ => FAILED,
     };
-    attempt(async move {
+    let work = pin!(async move {
         let _turn = turns::shared().await;
         let store = once(&STORE, async || key_value::Store::open(LABEL).await).await;
         work(store.map_err(problem)?).await.map_err(problem)
-    })
+    });
+    attempt(work).await
 }
 
 impl Store for Spin {
@@ -66,6 +70,14 @@ impl Store for Spin {
     async fn get_many(&self, keys: &[String]) -> Result<Vec<Option<Vec<u8>>>> {
         with_store(async |store| {
             together(keys.iter().map(|key| store.get(key))).await.into_iter().collect()
+        })
+        .await
+    }
+
+    async fn get_both(&self, [first, last]: &[String; 2]) -> Result<[Option<Vec<u8>>; 2]> {
+        with_store(async |store| {
+            let [first, last] = both(pin!(store.get(first)), pin!(store.get(last))).await;
+            Ok([first?, last?])
         })
         .await
     }
@@ -83,16 +95,16 @@ impl Store for Spin {
             return increment_here(key, delta).await;
         }
         let call = COUNTER.call([key.to_owned(), delta.to_string()]);
-        attempt(async { call.await.transpose().ok_or(FAILED) }).await?
+        attempt(pin!(async { call.await.transpose().ok_or(FAILED) })).await?
     }
 }
 
 /// This interface is synchronous, so the deadline covers only the wait for a turn.
 pub async fn increment_here(key: &str, delta: i64) -> Result<i64> {
-    attempt(async {
+    let work = pin!(async {
         turns::alone().await;
         let bucket = once(&BUCKET, async || buckets::open(LABEL)).await;
         bucket.and_then(|bucket| atomics::increment(bucket, key, delta)).map_err(|_| FAILED)
-    })
-    .await
+    });
+    attempt(work).await
 }

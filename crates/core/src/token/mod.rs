@@ -3,8 +3,10 @@
 //! They are HS256 on purpose: a service that checked them offline would never see a sign-out.
 
 mod keyring;
+mod received;
 
 pub use keyring::Keyring;
+pub(crate) use received::Received;
 
 use crate::{
     Code, Error, Result, digest,
@@ -56,19 +58,6 @@ impl SignedToken {
     }
 
     fn decode(keyring: &Keyring, tenant: &str, text: &str) -> Option<Self> {
-        #[derive(Deserialize)]
-        struct Received<'a> {
-            iss: &'a str,
-            aud: &'a str,
-            sub: String,
-            iat: u64,
-            exp: u64,
-            kind: Kind,
-            sid: SessionId,
-            signed_in_at: Millis,
-            #[serde(default)]
-            generation: u64,
-        }
         // Every request pays for this, and jwt-simple's general parser takes several times as long.
         // The header is not read: the signature covers it, and it has no say in how that is checked.
         let (signed, signature) =
@@ -77,7 +66,7 @@ impl SignedToken {
             return None;
         }
         let payload = digest::decode(signed.split_once('.')?.1)?;
-        let claims: Received = serde_json::from_str(str::from_utf8(&payload).ok()?).ok()?;
+        let claims = Received::parse(str::from_utf8(&payload).ok()?)?;
         (claims.iss == tenant && claims.aud == tenant).then(|| Self {
             kind: claims.kind,
             subject: Subject::restore(claims.sub),

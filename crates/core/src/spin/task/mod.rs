@@ -8,7 +8,7 @@ mod abi;
 pub mod export;
 mod together;
 
-pub(super) use together::together;
+pub(super) use together::{both, together};
 
 use super::wasip3::wit_stream;
 use abi::{Callback, Event, Waitable, WaitableSet};
