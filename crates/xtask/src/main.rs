@@ -3,6 +3,7 @@
 mod compile;
 mod demo;
 mod dist;
+mod older_command;
 mod process;
 mod suite;
 mod toolchain;
@@ -49,7 +50,9 @@ fn run(task: Task) -> Result<()> {
     env::set_current_dir(PathBuf::from(manifest_dir).join("../.."))?;
     match task {
         Task::Up { args } => demo::up(&args),
-        Task::Build { components: true } => compile::components(),
+        Task::Build { components: true } => {
+            compile::components().and_then(|()| older_command::fit_manifest())
+        }
         Task::Build { components: false } => compile::all(),
         Task::Test { files } => suite::test(files),
         Task::Lint => suite::lint(),

@@ -44,8 +44,7 @@ pub fn test(chosen: Vec<PathBuf>) -> Result<()> {
         return node_test(&chosen, "sqlite");
     }
     step("Unit tests");
-    let packages = ["--package", "curfew", "--package", "curfew-core", "--package", "curfew-host"];
-    cargo().args(["test", "--locked", "--release"]).args(packages).run()?;
+    cargo().args(["test", "--locked", "--release"]).run()?;
     node_test(&test_files(&["http", "browser", "integrations", "cli", "faults"])?, "sqlite")?;
     node_test(&test_files(&["http"])?, "redis")
 }
