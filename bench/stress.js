@@ -109,10 +109,10 @@ export async function outage(rounds) {
   }
   for (const [name, all] of Object.entries(waits)) {
     const prompt = all.filter(({ took }) => took < 5000);
-    const refused = prompt.filter(({ status }) => status === 503);
+    const [refused, served] = [503, 200].map((wanted) => prompt.filter(({ status }) => status === wanted));
     const slowest = Math.max(...all.map(({ took }) => took));
     console.log(
-      `${name}: ${prompt.length} of ${all.length} were answered within 5 s, ${refused.length} with 503; the slowest took ${whole(slowest)} ms`,
+      `${name}: ${prompt.length} of ${all.length} were answered within 5 s, ${refused.length} with 503 and ${served.length} with 200; the slowest took ${whole(slowest)} ms`,
     );
   }
   console.log(`Service was back within ${whole(slowestReturn)} ms`);
