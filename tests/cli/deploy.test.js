@@ -79,6 +79,19 @@ test('render writes a folder that runs by itself, and a SpinApp with no secret i
   assert.deepEqual(referred, readdirSync(join(here.dir, 'deploy/Acme_1/kube-secret')).sort());
 });
 
+test('a manifest with no components is refused, and the last rendered folder stays', async () => {
+  const here = workspace({ 'empty.toml': '' });
+  await succeeds(here.curfew('init'));
+  await succeeds(here.curfew('render --out out'));
+  const rendered = here.read('out/spin.toml');
+  for (const command of ['render --out out', 'up']) {
+    const { code, stderr } = await here.curfew(`${command} --from empty.toml`);
+    assert.equal(code, 2);
+    assert.match(stderr, /empty.toml has no components/);
+  }
+  assert.equal(here.read('out/spin.toml'), rendered);
+});
+
 test('up takes a tenant’s name, says which runtime it chose, and stops on SIGTERM', async (t) => {
   const [port, here] = [await freePort(), workspace()];
   await succeeds(here.curfew(`init a --public-url http://localhost:${port}/a`));

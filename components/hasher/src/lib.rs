@@ -1,5 +1,5 @@
 //! Checks passwords for `issue-token`. An instance never gives a hash's memory back, and a flood
-//! starts hundreds of those that take requests, but only as many of these as there are checks at once.
+//! starts hundreds of those that take requests, but few of these, since few checks run at once.
 
 use curfew_core::{
     Code, Result, digest,

@@ -42,9 +42,12 @@ impl App {
                 found.ok_or_else(|| wrong_call("there is no spin.toml here. Give --from a built checkout, an unpacked release, or Curfew's git URL"))?
             }
         };
-        let manifest = files::read_text(&path)?
+        let manifest: Table = files::read_text(&path)?
             .parse()
             .map_err(|e| wrong_call(format!("{}: {e}", path.display())))?;
+        if !manifest.contains_key("component") {
+            return Err(wrong_call(format!("{} has no components", path.display())));
+        }
         let path = absolute(path)?;
         let mut app = Self { folder: files::folder_of(&path).to_owned(), path, manifest };
         let folder = app.folder.clone();
