@@ -18,15 +18,14 @@ const MAX_ROLES_HEADER_BYTES: usize = 48 * 1024;
 #[serde(transparent)]
 pub struct SessionId(String);
 
-impl From<String> for SessionId {
-    fn from(text: String) -> Self {
-        Self(text)
-    }
-}
-
 impl SessionId {
     pub(super) fn new(slot: u32, random: &impl Random) -> Self {
         Self(format!("{slot}-{}", digest::random_text::<15>(random)))
+    }
+
+    /// Takes back an id that we wrote into a token or a record.
+    pub(crate) fn restore(text: String) -> Self {
+        Self(text)
     }
 
     pub(super) fn slot(&self) -> u32 {
@@ -93,7 +92,7 @@ impl Record {
     pub fn usual(text: &str) -> Option<Self> {
         let mut json = Compact(text);
         let record = Self {
-            id: json.string(r#"{"v":1,"data":{"id":"#)?.into(),
+            id: SessionId::restore(json.string(r#"{"v":1,"data":{"id":"#)?),
             signed_in_at: json.number(r#","signed_in_at":"#)?,
             expires_at: json.number(r#","expires_at":"#)?,
             caller: Caller {

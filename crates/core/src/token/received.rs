@@ -36,7 +36,7 @@ impl<'a> Received<'a> {
                 json.text(r#","jti":"#)?;
                 json.skip(r#","kind":"access""#).map(|()| Kind::Access)?
             },
-            sid: json.string(r#","sid":"#)?.into(),
+            sid: SessionId::restore(json.string(r#","sid":"#)?),
             signed_in_at: json.number(r#","signed_in_at":"#)?,
             generation: 0,
         };
