@@ -52,9 +52,14 @@ async function clients(count, seconds, request) {
   return outcomes;
 }
 
+/** How many answers have each of `statuses`. @param {{status: number}[]} answers @param {number[]} statuses */
+function counts(answers, statuses) {
+  return statuses.map((wanted) => answers.filter(({ status }) => status === wanted).length);
+}
+
 /** @param {{status: number}[]} answers @param {App} app */
 function tally(answers, app) {
-  const [served, told] = [200, 429].map((wanted) => answers.filter(({ status }) => status === wanted).length);
+  const [served, told] = counts(answers, [200, 429]);
   const failed = answers.length - served - told;
   return `${whole(served)} served, ${whole(told)} told to retry, ${whole(failed)} failed; peak ${whole(megabytes(app, 'VmHWM'))} MB`;
 }
@@ -109,10 +114,10 @@ export async function outage(rounds) {
   }
   for (const [name, all] of Object.entries(waits)) {
     const prompt = all.filter(({ took }) => took < 5000);
-    const [refused, served] = [503, 200].map((wanted) => prompt.filter(({ status }) => status === wanted));
+    const [refused, served] = counts(prompt, [503, 200]);
     const slowest = Math.max(...all.map(({ took }) => took));
     console.log(
-      `${name}: ${prompt.length} of ${all.length} were answered within 5 s, ${refused.length} with 503 and ${served.length} with 200; the slowest took ${whole(slowest)} ms`,
+      `${name}: ${prompt.length} of ${all.length} were answered within 5 s, ${refused} with 503 and ${served} with 200; the slowest took ${whole(slowest)} ms`,
     );
   }
   console.log(`Service was back within ${whole(slowestReturn)} ms`);
