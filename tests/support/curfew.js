@@ -56,7 +56,7 @@ export function builtWith(manifest) {
 export async function startCurfew(
   t,
   settings = {},
-  { base = '', provider, redis, from = root, quiet, origin } = {},
+  { base = '', provider, redis, from = root, quiet, origin, on = runtime } = {},
 ) {
   const port = await freePort();
   const ownRedis =
@@ -75,6 +75,7 @@ export async function startCurfew(
     provider,
     from,
     quiet,
+    on,
     redis: redis ?? ownRedis,
     settings: { ...defaults, ...settings },
   });
@@ -97,7 +98,7 @@ class App {
       '--from',
       this.from,
       '--runtime',
-      runtime,
+      this.on,
       '--listen',
       `127.0.0.1:${this.port}`,
       '--state-dir',

@@ -44,6 +44,8 @@ export async function startRelay(redis) {
   const relay = {
     config: runtimeConfig(port),
     hangs: false,
+    /** What the nodes have sent since it began to hang. */
+    heldText: '',
     hangAt: (command) => (pattern = command),
     resume() {
       [pattern, relay.hangs] = [null, false];
@@ -60,8 +62,9 @@ export async function startRelay(redis) {
     store.pipe(node);
     node.on('data', (chunk) => {
       relay.hangs ||= Boolean(pattern?.test(chunk));
-      if (relay.hangs) held.push(() => store.write(chunk));
-      else store.write(chunk);
+      if (!relay.hangs) return store.write(chunk);
+      relay.heldText += chunk;
+      held.push(() => store.write(chunk));
     });
   });
   await once(server.listen(port, '127.0.0.1').unref(), 'listening');

@@ -133,8 +133,6 @@ fn build_from_git(url: &str) -> Result<PathBuf> {
         let status = Command::new(program)
             .args(args)
             .current_dir(&folder)
-            // Without it, the build puts an older manifest in place.
-            .env("CURFEW_KNOWS_PRIVATE_ROUTES", "1")
             .stdout(std::io::stderr())
             .status();
         ensure!(

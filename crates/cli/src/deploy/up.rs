@@ -93,15 +93,17 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
         Err(why) if args.runtime == Some(Runtime::Spin) => {
             bail!("{why}; install it, or set SPIN_BIN")
         }
+        #[cfg(not(feature = "embedded-host"))]
+        Err(why) => bail!(
+            "this `curfew` was built for Spin alone, and cannot start the embedded host ({why}). \
+             Run `cargo xtask build` for one that can"
+        ),
+        #[cfg(feature = "embedded-host")]
         Err(why) => {
             output::say(format_args!("Curfew{at} is starting on the embedded host ({why})"));
             let (manifest, store) = (app.manifest.to_string(), args.store.open(&state_dir)?);
-            let options =
-                curfew_host::Options { manifest, folder: app.folder, variables, store, listen };
-            let runtime = tokio::runtime::Runtime::new()?;
-            let outcome = runtime.block_on(curfew_host::serve(options));
-            runtime.shutdown_background();
-            outcome
+            let folder = app.folder;
+            curfew_host::serve(curfew_host::Options { manifest, folder, variables, store, listen })
         }
     }
 }

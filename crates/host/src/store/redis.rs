@@ -1,16 +1,31 @@
-//! Redis, over one shared connection that is made again when it fails.
+//! Redis, over one shared connection that is made again when it fails or is closed.
 
-use anyhow::{Context, Result};
-use redis::{AsyncConnectionConfig, Client, Cmd, FromRedisValue, aio::MultiplexedConnection, cmd};
+use anyhow::{Context, Result, bail};
+use redis::{
+    AsyncConnectionConfig, Client, Cmd, ConnectionAddr, FromRedisValue, aio::MultiplexedConnection,
+    cmd,
+};
 use std::time::Duration;
-use tokio::sync::Mutex;
+use tokio::{
+    io::{AsyncRead, AsyncWrite},
+    net::TcpStream,
+    sync::Mutex,
+    task::JoinHandle,
+};
 
 /// Longer than the components' own deadline, so that this one hides no lack of theirs.
 const PATIENCE: Duration = Duration::from_secs(4);
 
 pub struct Redis {
     client: Client,
-    connection: Mutex<Option<MultiplexedConnection>>,
+    connection: Mutex<Option<Connection>>,
+}
+
+struct Connection {
+    commands: MultiplexedConnection,
+    /// It ends as soon as Redis closes the socket. That is the only way to learn of it without
+    /// sending a command, which could not safely be sent again.
+    driver: JoinHandle<()>,
 }
 
 impl Redis {
@@ -22,13 +37,33 @@ impl Redis {
 
     async fn connection(&self) -> Result<MultiplexedConnection> {
         let mut shared = self.connection.lock().await;
-        if let Some(connection) = &*shared {
-            return Ok(connection.clone());
+        if let Some(open) = shared.as_ref().filter(|known| !known.driver.is_finished()) {
+            return Ok(open.commands.clone());
         }
+        let fresh = match self.client.get_connection_info().addr() {
+            ConnectionAddr::Tcp(host, port) => {
+                let stream = TcpStream::connect((host.as_str(), *port)).await?;
+                stream.set_nodelay(true)?;
+                self.speak_on(stream).await?
+            }
+            #[cfg(unix)]
+            ConnectionAddr::Unix(path) => {
+                self.speak_on(tokio::net::UnixStream::connect(path).await?).await?
+            }
+            _ => bail!("the Redis URL must be redis://…; only Spin has TLS"),
+        };
+        Ok(shared.insert(fresh).commands.clone())
+    }
+
+    async fn speak_on(
+        &self,
+        stream: impl AsyncRead + AsyncWrite + Send + Unpin + 'static,
+    ) -> Result<Connection> {
+        let settings = self.client.get_connection_info().redis_settings();
         let config = AsyncConnectionConfig::new().set_response_timeout(None);
-        Ok(shared
-            .insert(self.client.get_multiplexed_async_connection_with_config(&config).await?)
-            .clone())
+        let (commands, driver) =
+            MultiplexedConnection::new_with_config(settings, stream, config).await?;
+        Ok(Connection { commands, driver: tokio::spawn(driver) })
     }
 
     /// A failed command is never sent again: the first may yet take effect.

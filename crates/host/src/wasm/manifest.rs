@@ -152,7 +152,7 @@ impl Middleware {
 mod tests {
     use super::*;
 
-    const SHIPPED: &str = include_str!("../../../spin.toml");
+    const SHIPPED: &str = include_str!("../../../../spin.toml");
 
     #[test]
     fn an_unknown_feature_is_refused_by_name() {

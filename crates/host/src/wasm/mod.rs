@@ -1,20 +1,30 @@
 //! Loads the application and serves it until it is told to stop.
 
-use crate::{
-    Store, compose, imports,
-    instance::{self, Factory, Grants, Handler, bare},
+mod compose;
+mod imports;
+mod instance;
+mod manifest;
+mod outbound;
+mod routes;
+
+use self::{
+    instance::{Factory, Grants, Handler, bare},
     manifest::{Manifest, Route, Trigger},
     outbound::Network,
     routes::Routes,
 };
+use crate::Store;
 use anyhow::{Context, Result};
 use http_body_util::BodyExt;
 use hyper::{
     Request, Response, StatusCode, body::Incoming, server::conn::http1, service::service_fn,
 };
 use hyper_util::rt::{TokioIo, TokioTimer};
-use std::{collections::BTreeMap, net::SocketAddr, path::PathBuf, sync::Arc, time::Duration};
-use tokio::net::TcpListener;
+use std::{
+    collections::BTreeMap, mem::ManuallyDrop, net::SocketAddr, path::PathBuf, sync::Arc,
+    time::Duration,
+};
+use tokio::{net::TcpListener, runtime::Runtime};
 use wasmtime::{Cache, CacheConfig, Config, Engine, component::Component};
 use wasmtime_wasi_http::{WasiBody, handler::ProxyHandler, p3::bindings::ServicePre};
 
@@ -27,8 +37,13 @@ pub struct Options {
     pub listen: SocketAddr,
 }
 
-/// Returns on SIGTERM or Ctrl-C.
-pub async fn serve(options: Options) -> Result<()> {
+/// Returns on SIGTERM or Ctrl-C, and the process should then exit.
+pub fn serve(options: Options) -> Result<()> {
+    // Never shut down: wasmtime reports each instance that is dropped at work as a panic.
+    ManuallyDrop::new(Runtime::new()?).block_on(serve_until_stopped(options))
+}
+
+async fn serve_until_stopped(options: Options) -> Result<()> {
     let listen = options.listen;
     let routes = Arc::new(load(options)?);
     let listener =

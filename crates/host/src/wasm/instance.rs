@@ -1,6 +1,7 @@
 //! Instances of one component, reused as Spin reuses them by default.
 
-use crate::{Store, outbound::Outbound};
+use super::outbound::Outbound;
+use crate::Store;
 use hyper::{Request, Response, StatusCode};
 use std::{
     collections::BTreeMap,

@@ -1,6 +1,7 @@
 //! Outgoing HTTP, to the origins in `allowed_outbound_hosts` alone: on the network, or in the app.
 
-use crate::instance::{self, Handler};
+use super::instance::{self, Handler};
+use crate::tls_provider;
 use anyhow::{Context, Result, ensure};
 use http_body_util::BodyExt;
 use hyper::{Request, Response};
@@ -19,12 +20,6 @@ use wasmtime_wasi_http::{Error, RequestOptions, WasiBody, WasiHttpHooks};
 
 type Client = legacy::Client<HttpsConnector<HttpConnector>, WasiBody>;
 type Transfer = Box<dyn Future<Output = Result<(), Error>> + Send>;
-
-/// The cryptography for TLS, which the `curfew` command uses too.
-#[expect(deprecated, reason = "the alternative, aws-lc, adds minutes of C to a first build")]
-pub fn tls_provider() -> rustls::crypto::CryptoProvider {
-    rustls::crypto::ring::default_provider()
-}
 
 /// A machine with no root certificates can still serve an app that calls nothing over TLS.
 fn client(needs_tls: bool) -> Result<Client> {

@@ -1,6 +1,7 @@
 //! What components may import: WASI, Spin's variables, and the key-value store.
 
-use crate::{Store, instance::State};
+use super::instance::State;
+use crate::Store;
 use std::sync::Arc;
 use wasmtime::{
     Engine, Result, StoreContextMut,
