@@ -3,18 +3,19 @@
 use curfew_core::{
     Code, Result,
     audit::{Action, Filter, Trail},
+    gate::Gate,
     http::{Request, Response, decode_segment, no_such_route},
-    session::{Gate, LiveSession},
-    spin::{self, Incoming, Spin},
+    session::LiveSession,
     store::Keys,
     subject::Subject,
 };
+use curfew_spin::{self as spin, Incoming, Spin};
 use serde_json::json;
 
 const DEFAULT_PAGE: usize = 50;
 const MAX_PAGE: usize = 1000;
 
-curfew_core::serve!(route);
+curfew_spin::serve!(route);
 
 async fn route(request: Request, incoming: Incoming) -> Result<Response> {
     let gate = spin::gate().await?;

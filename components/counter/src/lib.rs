@@ -4,10 +4,10 @@
 use curfew_core::{
     Result,
     http::{Request, Response},
-    spin::{self, Incoming, private},
 };
+use curfew_spin::{self as spin, Incoming, private};
 
-curfew_core::serve!(increment);
+curfew_spin::serve!(increment);
 
 async fn increment(request: Request, _: Incoming) -> Result<Response> {
     let (key, delta): (String, i64) = private::arguments(&request)?;

@@ -4,20 +4,17 @@ use curfew_core::{
     Result,
     http::{Request, Response, identity_headers, is_identity_header, sign_in_url},
     session::LiveSession,
-    spin::{self, Incoming, into_wasi, settings},
 };
-use spin_sdk::wasip3::{self, http::types, wit_future};
+use curfew_spin::{self as spin, Incoming, into_wasi, settings};
+use spin_sdk::wasip3::{http::types, wit_future};
 
-struct Guard;
-curfew_core::export!(Guard);
+curfew_spin::export!(guard);
 
-impl wasip3::exports::http::handler::Guest for Guard {
-    async fn handle(raw: types::Request) -> Result<types::Response, types::ErrorCode> {
-        let (head, incoming) = Incoming::split(raw);
-        match admit(&head).await {
-            Ok(session) => forward(incoming.into_raw(&head), &session).await,
-            Err(refusal) => into_wasi(refusal),
-        }
+async fn guard(raw: types::Request) -> Result<types::Response, types::ErrorCode> {
+    let (head, incoming) = Incoming::split(raw);
+    match admit(&head).await {
+        Ok(session) => forward(incoming.into_raw(&head), &session).await,
+        Err(refusal) => into_wasi(refusal),
     }
 }
 

@@ -5,10 +5,10 @@ use curfew_core::{
     Code, Result, digest,
     http::{Request, Response},
     password,
-    spin::{Incoming, private},
 };
+use curfew_spin::{Incoming, private};
 
-curfew_core::serve!(check);
+curfew_spin::serve!(check);
 
 async fn check(request: Request, _: Incoming) -> Result<Response> {
     let (hash, encoded): (String, String) = private::arguments(&request)?;

@@ -2,14 +2,14 @@
 
 use curfew_core::{
     Result,
+    gate::Gate,
     http::{Cookies, Response, ReturnTo, cookies::Name},
     oidc::Provider,
     platform::SECOND,
-    session::{Gate, SignedIn},
+    session::{SignedIn, Tokens},
     settings::SessionMode,
-    spin::{Spin, settings},
-    token::Tokens,
 };
+use curfew_spin::{Spin, settings};
 use serde::Serialize;
 
 #[derive(Serialize)]

@@ -5,23 +5,21 @@ mod answer;
 use answer::answer;
 use curfew_core::{
     Result,
-    http::{
-        Body, Caller, Cookies, Request, Response, cookies::Name, no_such_route, require_same_origin,
-    },
+    gate::Gate,
+    http::{Body, Cookies, Request, Response, cookies::Name, no_such_route, require_same_origin},
     oidc::{self, Callback, Provider},
-    password,
     platform::{Clock, Millis, SECOND},
-    session::Gate,
     settings::SessionMode,
-    spin::{self, Incoming, Spin, settings},
+    subject::Caller,
 };
+use curfew_spin::{self as spin, Incoming, Spin, settings};
 use serde::Deserialize;
 
 const PROVIDER_PATIENCE: Millis = 8 * SECOND;
 /// How long a refresh waits for news of the provider's keys. It goes on without.
 const WATCH_PATIENCE: Millis = 200;
 
-curfew_core::serve!(route);
+curfew_spin::serve!(route);
 
 struct Context {
     gate: &'static Gate<'static, Spin>,
@@ -55,7 +53,7 @@ async fn login(Context { gate, request, body, caller }: &Context) -> Result<Resp
     }
     let login: Login = body.json("{username, password}")?;
     let lasts = settings::lifetimes().await?.session;
-    let user = password::check(gate, &login.username, &login.password, caller).await?;
+    let user = gate.passwords().check(&login.username, &login.password, caller).await?;
     let signed_in = gate.sessions().start(user, caller, lasts).await?;
     let cookies = Cookies::read(gate.site, request);
     Ok(answer(gate, &cookies, &signed_in, None).await?.cookies(cookies.clear([Name::SigningOut])))

@@ -6,13 +6,13 @@ use curfew_core::{
     oidc::{self, LoginAttempt, Provider},
     platform::{Millis, SECOND},
     settings::{Prompt, SessionMode, Site},
-    spin::{Incoming, Spin, settings},
 };
+use curfew_spin::{Incoming, Spin, settings};
 use serde::Serialize;
 
 const PROVIDER_PATIENCE: Millis = 5 * SECOND;
 
-curfew_core::serve!(route);
+curfew_spin::serve!(route);
 
 async fn route(request: Request, _: Incoming) -> Result<Response> {
     let site = settings::site().await?;

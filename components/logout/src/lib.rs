@@ -6,14 +6,14 @@ use curfew_core::{
     platform::{DAY, Millis},
     session::Scope,
     settings::{Prompt, SessionMode},
-    spin::{self, Incoming, settings},
 };
+use curfew_spin::{self as spin, Incoming, settings};
 use serde::Deserialize;
 
 /// The longest that browsers keep a cookie.
 const REMEMBER_SIGN_OUT: Millis = 400 * DAY;
 
-curfew_core::serve!(logout);
+curfew_spin::serve!(logout);
 
 #[derive(Default, Deserialize)]
 #[serde(rename_all = "camelCase")]

@@ -7,13 +7,13 @@ use curfew_core::{
     platform::Millis,
     session::{Notice, Sessions},
     settings::PublicUrl,
-    spin::{self, Incoming, Spin, settings},
 };
+use curfew_spin::{self as spin, Incoming, Spin, settings};
 
 /// Logto gives up on a notice after 2.5 seconds, and never sends it again.
 const PROVIDER_PATIENCE: Millis = 1500;
 
-curfew_core::serve!(route);
+curfew_spin::serve!(route);
 
 async fn route(request: Request, incoming: Incoming) -> Result<Response> {
     let url = settings::public_url().await?;

@@ -6,13 +6,13 @@ mod page;
 use curfew_core::{
     Result,
     http::{Request, Response, no_such_route},
-    spin::{Incoming, settings},
 };
+use curfew_spin::{Incoming, settings};
 
 const PAGES: [&str; 7] =
     ["", "/login", "/logout", "/oidc/callback", "/account", "/sessions", "/admin"];
 
-curfew_core::serve!(route);
+curfew_spin::serve!(route);
 
 async fn route(request: Request, _: Incoming) -> Result<Response> {
     let site = settings::site().await?;

@@ -2,12 +2,12 @@
 
 use curfew_core::{
     Code, Result,
+    gate::Gate,
     http::{Request, Response},
     platform::SECOND,
-    session::{Gate, Profile, SessionId},
-    spin::{Incoming, Spin, settings},
-    subject::Subject,
+    subject::{Profile, SessionId, Subject},
 };
+use curfew_spin::{Incoming, Spin, settings};
 use serde::Serialize;
 
 #[derive(Serialize)]

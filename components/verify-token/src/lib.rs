@@ -4,17 +4,17 @@ mod introspect;
 
 use curfew_core::{
     Code, Result,
+    gate::Gate,
     http::{Request, Response, identity_headers, no_such_route, sign_in_url},
     platform::Store,
-    session::{Gate, Profile, SessionId},
-    spin::{self, Incoming, Spin, settings},
     store::Keys,
-    subject::Subject,
+    subject::{Profile, SessionId, Subject},
 };
+use curfew_spin::{self as spin, Incoming, Spin, settings};
 use futures::FutureExt;
 use serde::Serialize;
 
-curfew_core::serve!(route);
+curfew_spin::serve!(route);
 
 /// The rarer routes are boxed, or every check would carry room for them.
 async fn route(request: Request, incoming: Incoming) -> Result<Response> {

@@ -1,12 +1,10 @@
 //! The audit trail: one JSON log line for each event, and the most recent events in the store.
 
 use crate::{
-    Result,
-    http::Caller,
+    Result, log,
     platform::{Clock, Millis, Store},
-    session::{LiveSession, SessionId},
     store::{self, Keys},
-    subject::Subject,
+    subject::{Caller, SessionId, Subject},
 };
 use serde::{Deserialize, Serialize};
 
@@ -61,10 +59,6 @@ impl Event {
     pub(crate) fn new(action: Action, subject: Option<&Subject>, caller: &Caller) -> Self {
         let (subject, caller) = (subject.cloned(), caller.clone());
         Self { id: 0, at: 0, action, subject, actor: None, session_id: None, detail: None, caller }
-    }
-
-    pub(crate) fn of(action: Action, session: &LiveSession, caller: &Caller) -> Self {
-        Self::new(action, Some(session.subject()), caller).session(session.id())
     }
 
     pub(crate) fn session(self, id: &SessionId) -> Self {
@@ -127,7 +121,7 @@ impl<'a, P: Clock + Store> Trail<'a, P> {
             #[serde(flatten)]
             event: &'a Event,
         }
-        log("audit", &Line { tenant: self.keys.tenant(), stored, event: &event });
+        log::line("audit", &Line { tenant: self.keys.tenant(), stored, event: &event });
     }
 
     async fn store(&self, event: &mut Event) -> Result<()> {
@@ -158,20 +152,5 @@ impl<'a, P: Clock + Store> Trail<'a, P> {
         let more = events.len() > filter.limit;
         events.truncate(filter.limit);
         Ok(Page { next: events.last().filter(|_| more).map(|event| event.id), events })
-    }
-}
-
-/// Writes one line of JSON to standard output. JSON keeps anybody's text from starting a new line.
-pub(crate) fn log(kind: &str, fields: &impl Serialize) {
-    #[derive(Serialize)]
-    struct Line<'a, T> {
-        log: &'a str,
-        #[serde(flatten)]
-        fields: &'a T,
-    }
-    if let Ok(line) = serde_json::to_string(&Line { log: kind, fields }) {
-        // One write, so that lines from instances that run side by side do not mix.
-        let line = line + "\n";
-        print!("{line}");
     }
 }

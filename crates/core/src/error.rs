@@ -105,7 +105,7 @@ impl Error {
     }
 
     pub fn log(&self) {
-        crate::audit::log("error", self);
+        crate::log::line("error", self);
     }
 
     /// True when the request was judged and refused; false when it could not be judged.

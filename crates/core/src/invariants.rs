@@ -7,11 +7,9 @@ use crate::{
     http::{Cookies, Request, ReturnTo, cookies::Name},
     oidc::KeySet,
     platform::Answer,
-    session::Record,
     settings::{self, Group, PublicUrl, Site, Variables},
-    store::{self, Keys},
+    store::Keys,
     subject::Subject,
-    token::Received,
 };
 use url::Url;
 
@@ -84,28 +82,5 @@ pub fn key_set(text: &str) {
     if let Ok(keys) = KeySet::parse(&Answer { status: 200, body: text.into() }) {
         let stored: KeySet = serde_json::from_str(&serde_json::to_string(&keys).unwrap()).unwrap();
         assert_eq!(stored.algorithms(), keys.algorithms());
-    }
-}
-
-const OWN_JSON: [&str; 3] = [
-    r#"{"iat":10,"exp":20,"iss":"i","sub":"s","aud":"a","jti":"j","kind":"access","sid":"1-a","signed_in_at":0}"#,
-    r#"{"v":1,"data":{"id":"1-a","signed_in_at":0,"expires_at":20,"caller":{"address":"::1","userAgent":""},"login":{"local":{"credential":"c"}}}}"#,
-    r#"{"v":1,"data":{"id":"1-a","signed_in_at":10,"expires_at":20,"caller":{"address":"10.0.0.1","userAgent":"u"},"login":{"oidc":{"profile":{"username":"u","name":null,"email":"e","roles":["a","b"]},"email_verified":true,"sid":"s","issued_at":10}}}}"#,
-];
-
-/// With `text` in place of any `cut` bytes of a token or a record, the quick readers read what serde
-/// reads, or nothing.
-pub fn own_json(at: u8, cut: u8, text: &str) {
-    for sample in OWN_JSON {
-        assert!(Received::usual(sample).is_some() || Record::usual(sample).is_some());
-        let mut json = sample.to_owned();
-        let start = usize::from(at) % (json.len() + 1);
-        json.replace_range(start..json.len().min(start + usize::from(cut)), text);
-        if let Some(claims) = Received::usual(&json) {
-            assert_eq!(Some(claims), serde_json::from_str(&json).ok());
-        }
-        if let Some(record) = Record::usual(&json) {
-            assert_eq!(Some(record), store::decode(json.as_bytes()));
-        }
     }
 }

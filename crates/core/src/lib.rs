@@ -1,14 +1,18 @@
 //! Tokens, revocation and OpenID Connect, shared by every component and by the `curfew` command.
 //!
 //! This crate is internal: Curfew's interface is its routes, settings, commands and browser client.
+//! Its modules lie in layers, which `docs/architecture.md` lists and `cargo xtask lint` keeps.
+
+#![forbid(unsafe_code)]
 
 pub mod audit;
-mod compact;
 pub mod digest;
 pub mod error;
+pub mod gate;
 pub mod http;
 #[cfg(any(test, fuzzing))]
 pub mod invariants;
+mod log;
 pub mod oidc;
 pub mod password;
 pub mod platform;
@@ -16,8 +20,6 @@ pub mod platform;
 mod properties;
 pub mod session;
 pub mod settings;
-#[cfg(feature = "spin")]
-pub mod spin;
 pub mod store;
 pub mod subject;
 #[cfg(test)]

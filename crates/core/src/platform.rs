@@ -29,14 +29,8 @@ pub trait Store {
     async fn get_many(&self, keys: &[String]) -> Result<Vec<Option<Vec<u8>>>>;
     async fn set(&self, key: &str, value: &[u8]) -> Result<()>;
     async fn delete(&self, key: &str) -> Result<()>;
-    /// Atomic. Stores encode counters differently, so never `get` or `set` one: add 0 to read it.
+    /// Atomic. Stores encode counters differently: never `set` one, and add 0 to read it exactly.
     async fn increment(&self, key: &str, delta: i64) -> Result<i64>;
-
-    /// `get_many`, for the hot path.
-    async fn get_both(&self, keys: &[String; 2]) -> Result<[Option<Vec<u8>>; 2]> {
-        let mut values = self.get_many(keys).await?.into_iter();
-        Ok([(); 2].map(|()| values.next().flatten()))
-    }
 
     async fn get(&self, key: &str) -> Result<Option<Vec<u8>>> {
         Ok(self.get_many(&[key.to_owned()]).await?.pop().flatten())

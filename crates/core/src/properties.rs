@@ -60,13 +60,3 @@ fn key_sets() {
     let members = r#","kty":"EC" ,"kty":"RSA" ,"kty":"OKP" ,"crv":"P-384" ,"crv":"Ed25519" ,"x":"AA==" ,"n":"AAAB" ,"e":"" ,"alg":null ,"alg":"ES384" ,"use":1 ,"key-ops":[] },{"kid":"b""#;
     holds(invariants::key_set, r#"{"keys":[{"kid":"a"_}]}"#, members);
 }
-
-#[test]
-fn own_json() {
-    let texts = r#"| |0|9|-|.5|e1|18446744073709551616|"|\|\"|\u0041|,|,"a"|[|]|{|}|null|false|é"#;
-    for text in texts.split('|').chain(["\0", "\n", "\x7f"]) {
-        for (at, cut) in (0..=u8::MAX).flat_map(|at| (0..9).map(move |cut| (at, cut))) {
-            invariants::own_json(at, cut, text);
-        }
-    }
-}

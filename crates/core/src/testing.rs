@@ -2,12 +2,13 @@
 
 use crate::{
     Code, Result,
-    http::{Caller, Request},
+    gate::Gate,
+    http::Request,
     platform::{Clock, DAY, Millis, Random, Store},
-    session::{Authenticated, Gate, Login, Profile, ProviderLogin, Scope},
+    session::{Authenticated, Login, Scope, Tokens},
     settings::{Admission, Group, Lifetimes, LocalUsers, Site, Variables},
-    subject::Subject,
-    token::{Keyring, Tokens},
+    subject::{Caller, Profile, ProviderLogin, Subject},
+    token::Keyring,
 };
 use futures::executor::block_on;
 use std::{
@@ -54,6 +55,8 @@ pub struct Node {
     pub fail_after: Cell<Option<usize>>,
     /// What each call has returned. A request's future is settled by it.
     pub seen: RefCell<Vec<Option<Vec<u8>>>>,
+    /// How many calls have been made.
+    pub calls: Cell<usize>,
     random: RefCell<fastrand::Rng>,
 }
 
@@ -63,13 +66,14 @@ impl Node {
     }
 
     pub fn on(data: Rc<RefCell<Data>>, time: Millis, seed: u64) -> Self {
-        let (permits, fail_after, seen) = Default::default();
+        let (permits, fail_after, seen, calls) = Default::default();
         Self {
             data,
             time: time.into(),
             permits,
             fail_after,
             seen,
+            calls,
             random: fastrand::Rng::with_seed(seed).into(),
         }
     }
@@ -134,6 +138,7 @@ impl Node {
         key: &str,
         work: impl FnOnce(&mut Data) -> Option<Vec<u8>>,
     ) -> Result<Option<Vec<u8>>> {
+        self.calls.update(|calls| calls + 1);
         // No stepped test reads the audit trail or fills these slots, so their order cannot matter.
         let slot = key.rsplit_once("|session|").and_then(|(_, slot)| slot.parse::<u32>().ok());
         if key.contains("|audit|") || slot.is_some_and(|slot| !(1..=4).contains(&slot)) {

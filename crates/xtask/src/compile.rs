@@ -2,7 +2,7 @@
 
 use crate::{
     process::{Run, cargo, step},
-    toolchain,
+    spin, toolchain,
 };
 use anyhow::{Context, Result};
 use std::{
@@ -28,8 +28,34 @@ const OTHERS: [&str; 2] = ["example-api", "empty"];
 
 pub fn all() -> Result<()> {
     components()?;
+    command(&[])
+}
+
+/// The embedded host is most of a first build, so it is left out where Spin will do the serving.
+pub fn for_serving(wants_host: bool) -> Result<()> {
+    components()?;
+    match spin::find() {
+        Ok(spin) if !wants_host && !has_built_host() => {
+            let (program, version) = (spin.program.display(), spin.version);
+            step(&format!("`{program}` is Spin {version}, so the embedded host is not built"));
+            command(&["--no-default-features"])
+        }
+        _ => command(&[]),
+    }
+}
+
+/// Then it costs little, and a command that has it must not be replaced by one that lacks it.
+fn has_built_host() -> bool {
+    let mut built = fs::read_dir(target_dir().join("release/deps")).into_iter().flatten().flatten();
+    built.any(|entry| {
+        let name = entry.file_name().display().to_string();
+        name.starts_with("libwasmtime_wasi_http-") && name.ends_with(".rlib")
+    })
+}
+
+fn command(flags: &[&str]) -> Result<()> {
     step("Building the curfew command");
-    cargo().args(["build", "--locked", "--release", "--package", "curfew"]).run()?;
+    cargo().args(["build", "--locked", "--release", "--package", "curfew"]).args(flags).run()?;
     publish(&target_dir().join("release").join(curfew_name()), &curfew())
 }
 

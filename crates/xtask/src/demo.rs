@@ -20,7 +20,7 @@ const ISSUER: &str = "http://127.0.0.1:8082/oidc";
 const PASSWORD: &str = "CURFEW_DEMO_PASSWORD";
 
 pub fn up(args: &[String]) -> Result<()> {
-    compile::all()?;
+    compile::for_serving(args.iter().any(|arg| arg.ends_with("embedded")))?;
     if !Path::new(".env").exists() && env::var_os("SPIN_VARIABLE_PUBLIC_URL").is_none() {
         write_settings()?;
     }

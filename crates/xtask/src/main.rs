@@ -3,8 +3,11 @@
 mod compile;
 mod demo;
 mod dist;
-mod older_command;
+mod layers;
 mod process;
+// The same test of Spin as `curfew up` makes.
+#[path = "../../cli/src/deploy/spin.rs"]
+mod spin;
 mod suite;
 mod toolchain;
 mod tools;
@@ -33,7 +36,7 @@ enum Task {
         /// Run only these files of tests/
         files: Vec<PathBuf>,
     },
-    /// Run rustfmt, clippy, Prettier, ESLint and tsc
+    /// Check the layers, and run rustfmt, clippy, Prettier, ESLint and tsc
     Lint,
     /// Measure speed, size and memory
     Bench {
@@ -50,9 +53,7 @@ fn run(task: Task) -> Result<()> {
     env::set_current_dir(PathBuf::from(manifest_dir).join("../.."))?;
     match task {
         Task::Up { args } => demo::up(&args),
-        Task::Build { components: true } => {
-            compile::components().and_then(|()| older_command::fit_manifest())
-        }
+        Task::Build { components: true } => compile::components(),
         Task::Build { components: false } => compile::all(),
         Task::Test { files } => suite::test(files),
         Task::Lint => suite::lint(),

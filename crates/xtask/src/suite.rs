@@ -1,7 +1,7 @@
 //! The checks: lints, tests and the benchmark.
 
 use crate::{
-    compile, dist,
+    compile, dist, layers,
     process::{Run, cargo, step},
     tools::{self, Tool},
 };
@@ -24,6 +24,8 @@ const BENCH_TOOLS: [Tool; 5] = [
 ];
 
 pub fn lint() -> Result<()> {
+    step("Layers");
+    layers::check()?;
     tools::npm_packages()?;
     step("rustfmt");
     cargo().args(["fmt", "--all", "--check"]).run()?;
@@ -31,6 +33,9 @@ pub fn lint() -> Result<()> {
     step("clippy");
     let scope = ["--locked", "--release", "--workspace", "--all-targets"];
     cargo().arg("clippy").args(scope).args(["--", "-D", "warnings"]).run()?;
+    // Without the embedded host, as `cargo xtask up` builds it beside Spin.
+    let lean = ["--locked", "--release", "--package", "curfew", "--no-default-features"];
+    cargo().arg("clippy").args(lean).args(["--", "-D", "warnings"]).run()?;
     step("Prettier, ESLint and tsc");
     Command::new("npm").args(["run", "--silent", "lint"]).run()
 }
@@ -52,8 +57,9 @@ pub fn test(chosen: Vec<PathBuf>) -> Result<()> {
 pub fn bench(args: &[String]) -> Result<()> {
     tools::npm_packages()?;
     tools::system_packages(&BENCH_TOOLS)?;
+    let oauth2_proxy = tools::conda_package("oauth2-proxy")?;
     compile::all()?;
-    Command::new("node").arg("bench/run.js").args(args).run()
+    Command::new("node").arg("bench/run.js").args(args).env("OAUTH2_PROXY_BIN", oauth2_proxy).run()
 }
 
 fn test_files(folders: &[&str]) -> Result<Vec<PathBuf>> {

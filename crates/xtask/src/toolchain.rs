@@ -40,7 +40,7 @@ fn rustc_path(what: &[&str]) -> Result<PathBuf> {
     Ok(Command::new("rustc").arg("--print").args(what).read()?.into())
 }
 
-fn cache_dir() -> Result<PathBuf> {
+pub fn cache_dir() -> Result<PathBuf> {
     let base = env::var_os("XDG_CACHE_HOME").map(PathBuf::from);
     let base = base.or_else(|| Some(env::home_dir()?.join(".cache")));
     Ok(base.context("set HOME or XDG_CACHE_HOME")?.join("curfew"))

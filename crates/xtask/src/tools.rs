@@ -1,8 +1,15 @@
 //! Installs the npm packages and the servers that the tests and the benchmark drive.
 
-use crate::process::{Run, step};
+use crate::{
+    process::{Run, step},
+    toolchain::cache_dir,
+};
 use anyhow::{Context, Result, ensure};
-use std::{env, fs, path::Path, process::Command};
+use std::{
+    env, fs,
+    path::{Path, PathBuf},
+    process::Command,
+};
 
 /// A file to look for (on `PATH`, unless absolute), and the Debian package that brings it.
 pub type Tool = (&'static str, &'static str);
@@ -35,6 +42,23 @@ pub fn system_packages(tools: &[Tool]) -> Result<()> {
     apt_get(&["update"])
         .and_then(|()| apt_get(&[&["install", "--no-install-recommends"], &*packages].concat()))
         .with_context(|| format!("install these and put them on PATH: {list}"))
+}
+
+/// For a program that Debian lacks. Returns where it is: on `PATH`, or else in our cache.
+pub fn conda_package(name: &str) -> Result<PathBuf> {
+    if present(name) {
+        return Ok(name.into());
+    }
+    let prefix = cache_dir()?.join("conda").join(name);
+    let program = prefix.join("bin").join(name);
+    if !program.exists() {
+        step(&format!("Installing {name} from conda-forge"));
+        let mut install = Command::new("micromamba");
+        install.args(["create", "--quiet", "--yes", "--channel", "conda-forge", name, "--prefix"]);
+        let outcome = install.arg(&prefix).run();
+        outcome.with_context(|| format!("put {name} on PATH, or install micromamba"))?;
+    }
+    Ok(program)
 }
 
 fn present(file: &str) -> bool {

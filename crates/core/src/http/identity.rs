@@ -1,13 +1,8 @@
 //! What a protected app is told about its caller, and where a caller with no session is sent.
 
-use crate::{session::LiveSession, settings::PublicUrl};
-use percent_encoding::{AsciiSet, CONTROLS, utf8_percent_encode};
-use std::borrow::Cow;
+use crate::{session::LiveSession, settings::PublicUrl, subject::header_text};
 use url::form_urlencoded::byte_serialize;
 
-/// Non-ASCII is always escaped. `%` is too, so that decoding gives back exactly what was meant.
-const TEXT: &AsciiSet = &CONTROLS.add(b'%');
-const ROLE: &AsciiSet = &TEXT.add(b',');
 /// Proxies cap the size of a header.
 const MAX_TARGET_BYTES: usize = 7000;
 
@@ -15,21 +10,11 @@ const MAX_TARGET_BYTES: usize = 7000;
 pub fn identity_headers(session: &LiveSession) -> [(&'static str, String); 4] {
     let profile = session.profile();
     [
-        ("x-auth-subject", encode(session.subject().as_str(), TEXT)),
-        ("x-auth-user", encode(&profile.username, TEXT)),
-        ("x-auth-email", encode(profile.email.as_deref().unwrap_or_default(), TEXT)),
-        ("x-auth-roles", encode_roles(&profile.roles)),
+        ("x-auth-subject", header_text(session.subject().as_str())),
+        ("x-auth-user", header_text(&profile.username)),
+        ("x-auth-email", header_text(profile.email.as_deref().unwrap_or_default())),
+        ("x-auth-roles", profile.roles_header()),
     ]
-}
-
-pub(crate) fn encode_roles(roles: &[String]) -> String {
-    roles.iter().map(|role| encode(role, ROLE)).collect::<Vec<_>>().join(",")
-}
-
-fn encode(text: &str, escaped: &'static AsciiSet) -> String {
-    let encoded = Cow::from(utf8_percent_encode(text, escaped));
-    // HTTP drops the spaces around a value, which would make two subjects one.
-    if encoded.trim_ascii() == encoded { encoded.into_owned() } else { encoded.replace(' ', "%20") }
 }
 
 /// Any spelling of `X-Auth-…`. CGI and its heirs read `_` and `.` as `-`.

@@ -8,10 +8,8 @@ mod request;
 mod response;
 mod return_to;
 
-pub use caller::Caller;
 pub use cookies::Cookies;
 pub use cross_site::require_same_origin;
-pub(crate) use identity::encode_roles;
 pub use identity::{identity_headers, is_identity_header, sign_in_url};
 pub use request::{Body, MAX_BODY_BYTES, Request, decode_segment};
 pub use response::{Response, no_such_route};

@@ -44,7 +44,7 @@ fn only_our_own_proxies_are_believed_about_an_address() {
     for (proxies, address) in
         [(0, "127.0.0.1"), (1, "192.0.2.2"), (2, "192.0.2.1"), (4, "127.0.0.1")]
     {
-        let caller = Caller::of(&request("GET", &headers), &TrustedProxies(proxies));
+        let caller = request("GET", &headers).caller(&TrustedProxies(proxies));
         assert_eq!(serde_json::to_value(caller).unwrap()["address"], address);
     }
 }

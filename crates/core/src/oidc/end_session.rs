@@ -10,22 +10,12 @@ use crate::{
     Result,
     platform::{Clock, Outbound, Store},
     settings::ProviderSettings,
+    subject::Hint,
 };
-use serde::{Deserialize, Serialize};
 use url::Url;
 
 /// Servers commonly refuse a request line past 8 KiB, and the person would stay signed in there.
 const MAX_HINT_BYTES: usize = 7000;
-
-/// The ID token, kept for `id_token_hint`, with what tells whether the provider will still take it.
-/// Expiry does not matter (§2).
-#[derive(Serialize, Deserialize)]
-pub struct Hint {
-    id_token: String,
-    key_fingerprint: String,
-    /// Its algorithm, if discovery listed that at the time.
-    listed_algorithm: Option<String>,
-}
 
 impl Hint {
     pub(super) fn new(

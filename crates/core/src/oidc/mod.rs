@@ -18,7 +18,7 @@ mod webhook;
 
 pub use attempt::{Callback, LoginAttempt, MatchedCallback};
 pub use discovery::Discovery;
-pub use end_session::{Hint, end_session_url};
+pub use end_session::end_session_url;
 pub use exchange::{basic_authorization, code_request};
 pub use key_set::KeySet;
 pub use logout_token::front_channel_notice;

@@ -4,7 +4,7 @@ use super::{id_token::VerifiedIdToken, json};
 use crate::{
     Code, Result,
     platform::Answer,
-    session::{Profile, ProviderLogin},
+    subject::{Profile, ProviderLogin},
 };
 use serde_json::{Map, Value};
 

@@ -1,7 +1,7 @@
 //! Single sign-on from end to end: where to send the browser, and who has come back.
 
 use super::{
-    Discovery, Hint, LoginAttempt, MatchedCallback, Provider,
+    Discovery, LoginAttempt, MatchedCallback, Provider,
     cache::{Budget, STALE_LIMIT},
     exchange,
     id_token::VerifiedIdToken,
@@ -13,12 +13,11 @@ use crate::{
     Code, Result,
     audit::{Action, Event, Trail},
     digest,
-    http::Caller,
     platform::{Call, Clock, MINUTE, Millis, Outbound, SECOND, Store},
     session::{Authenticated, Login},
     settings::{Admission, ClientSecret},
     store::Limit,
-    subject::Subject,
+    subject::{Caller, Hint, Subject},
 };
 use hmac_sha256::Hash;
 use url::Url;

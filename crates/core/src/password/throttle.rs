@@ -3,12 +3,12 @@
 //! A real user has counters of their own, so guesses at other names never stop them. Unknown names
 //! share a fixed set of counters, which are there so that being throttled does not show who exists.
 
+use super::Passwords;
 use crate::{
     Result,
-    http::Caller,
     platform::{Clock, MINUTE, Store},
-    session::Gate,
-    store::{Keys, Limit, Limiter},
+    store::{Limit, Limiter},
+    subject::Caller,
 };
 
 const WHAT: &str = "failed sign-ins";
@@ -26,13 +26,14 @@ pub(super) struct Throttle<'a, P> {
 }
 
 impl<'a, P: Clock + Store> Throttle<'a, P> {
-    pub fn new(gate: &Gate<'a, P>, name: &str, is_known: bool, caller: &Caller) -> Self {
+    pub fn new(passwords: &Passwords<'a, P>, name: &str, is_known: bool, caller: &Caller) -> Self {
+        let Passwords { platform, keys, keyring, .. } = *passwords;
         let network = caller.network();
         let limiter = |limit: &'a Limit, value: String| {
-            let bucket = gate.keyring.bucket(&value, u32::MAX);
-            limit.on(gate.platform, Keys::new(&gate.site.url), bucket)
+            let bucket = keyring.bucket(&value, u32::MAX);
+            limit.on(platform, keys, bucket)
         };
-        let neighbourhood = gate.keyring.bucket(&network.to_string(), BUCKETS);
+        let neighbourhood = keyring.bucket(&network.to_string(), BUCKETS);
         Self {
             own: [
                 limiter(&ONE_ADDRESS, format!("{neighbourhood} {name}")),
@@ -40,8 +41,8 @@ impl<'a, P: Clock + Store> Throttle<'a, P> {
             ],
             // One from each half, or a guess could count twice in the same bucket.
             shared: [0, BUCKETS / 2].map(|first| {
-                let offset = gate.keyring.bucket(&format!("{first} {network} {name}"), BUCKETS / 2);
-                UNKNOWN_NAMES.on(gate.platform, Keys::new(&gate.site.url), first + offset)
+                let offset = keyring.bucket(&format!("{first} {network} {name}"), BUCKETS / 2);
+                UNKNOWN_NAMES.on(platform, keys, first + offset)
             }),
             is_known,
         }
@@ -78,8 +79,12 @@ fn every_unknown_name_gets_as_many_guesses_as_a_real_one() {
     for n in 0..500 {
         let node = crate::testing::Node::new();
         let guesses = [true, false].map(|is_known| {
-            let throttle =
-                Throttle::new(&node.gate(), &format!("{n}"), is_known, &Caller::default());
+            let throttle = Throttle::new(
+                &node.gate().passwords(),
+                &format!("{n}"),
+                is_known,
+                &Caller::default(),
+            );
             let guess =
                 || block_on(throttle.check()).and_then(|()| block_on(throttle.count_failure()));
             (0..20).take_while(|_| guess().is_ok()).count()

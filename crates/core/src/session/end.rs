@@ -1,12 +1,11 @@
 //! Signing out.
 
-use super::{LiveSession, Record, Sessions};
+use super::{LiveSession, Record, Sessions, sid_index::sids_of};
 use crate::{
     Code, Result,
     audit::{Action, Event, Trail},
-    http::Caller,
     platform::{Clock, Store},
-    subject::Subject,
+    subject::{Caller, Subject},
 };
 use futures::future::try_join_all;
 
@@ -34,7 +33,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
                 "device"
             }
         };
-        self.audit(Event::of(Action::Logout, session, caller).detail(detail)).await;
+        self.audit(session.event(Action::Logout, caller).detail(detail)).await;
         Ok(())
     }
 
@@ -72,31 +71,54 @@ impl<P: Clock + Store> Sessions<'_, P> {
     /// The order matters. Until the cut-off is written the caller's token still works, so a sign-out
     /// that fails halfway can be repeated; once it is written, every other session is already gone.
     async fn revoke(&self, subject: &Subject, own: Option<&Record>) -> Result<()> {
-        let is_own = |record: &Record| own.is_some_and(|own| own.id == record.id);
-        let before = self.snapshot(subject).await?;
-        let others: Vec<&Record> = before.records.iter().filter(|record| !is_own(record)).collect();
-        self.remove(subject, &others).await?;
+        // The counter is believed only if it leads to the caller's own record.
+        let mut before = self.quick_snapshot(subject).await?;
+        let is_quick = own.is_some_and(|own| before.records.contains(own));
+        if !is_quick {
+            before = self.snapshot(subject).await?;
+        }
+        let others: Vec<&Record> = before.records.iter().filter(|r| Some(*r) != own).collect();
+        self.delete(subject, &others).await?;
 
         // The extra millisecond catches a token from this very millisecond.
         let cut_off = before.revoked_before.max(self.platform.now() + 1);
         self.platform
             .set(&self.keys.revoked_before(subject), cut_off.to_string().as_bytes())
             .await?;
+        self.delete(subject, own.as_slice()).await?;
+        let sids = sids_of(others.into_iter().chain(own));
+        self.drop_entries(subject, &sids).await?;
 
         // A sign-in that slipped in meanwhile is dead by the cut-off alone, and a stalled sign-out
         // could yet overwrite that with an older one.
-        let after = self.snapshot(subject).await?;
-        let dead = after.records.iter().filter(|r| is_own(r) || r.signed_in_at < cut_off);
-        self.remove(subject, &dead.collect::<Vec<_>>()).await
+        let after = if is_quick {
+            self.quick_snapshot(subject).await?
+        } else {
+            self.snapshot(subject).await?
+        };
+        let (dead, later): (Vec<_>, Vec<_>) =
+            after.records.iter().partition(|record| record.signed_in_at < cut_off);
+        self.remove(subject, &dead).await?;
+        self.restore_entries(subject, &sids, later).await
     }
 
+    /// Deletes records, and the index entries that only they needed.
     pub(super) async fn remove(&self, subject: &Subject, records: &[&Record]) -> Result<()> {
+        self.delete(subject, records).await?;
+        if records.iter().all(|record| record.sid().is_none()) {
+            return Ok(());
+        }
+        let kept = self.quick_snapshot(subject).await?.records;
+        self.unindex(subject, records.iter().copied(), &kept).await
+    }
+
+    pub(super) async fn delete(&self, subject: &Subject, records: &[&Record]) -> Result<()> {
         try_join_all(records.iter().map(|record| async {
             self.platform.delete(&self.keys.session(subject, record.id.slot())).await?;
             self.platform.delete(&self.keys.rotation(subject, record.id.slot())).await
         }))
-        .await?;
-        self.unindex(subject, records.iter().filter_map(|record| record.sid())).await
+        .await
+        .map(drop)
     }
 
     pub(super) async fn audit(&self, event: Event) {

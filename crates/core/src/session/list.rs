@@ -1,13 +1,12 @@
 //! A user's sessions, as people are shown them.
 
-use super::{LiveSession, SessionId, Sessions, local_profile, rotate::Rotation};
+use super::{LiveSession, Sessions, local_profile, rotate::Rotation};
 use crate::{
     Result,
-    http::Caller,
     platform::{Clock, Millis, Store},
     settings::LocalUsers,
     store,
-    subject::Subject,
+    subject::{Caller, SessionId, Subject},
 };
 use serde::Serialize;
 

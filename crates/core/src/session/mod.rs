@@ -2,37 +2,37 @@
 //! its user's `token_revoked_before` **and** its session record exists. Neither read is ever cached.
 
 mod end;
-mod gate;
 mod list;
 mod notice;
 mod record;
 mod rotate;
 mod sid_index;
+mod slots;
 mod start;
 mod sweep;
+mod tokens;
 
 pub use end::Scope;
-pub use gate::Gate;
 pub use list::Device;
 pub use notice::Notice;
 pub(crate) use record::{Login, Record};
-pub use record::{Profile, ProviderLogin, SessionId};
 pub(crate) use start::Authenticated;
 pub use start::SignedIn;
 pub use sweep::Swept;
+pub use tokens::Tokens;
 
 use crate::{
     Code, Error, Result,
+    audit::{Action, Event},
     platform::{Clock, Millis, Store},
     settings::{LocalUsers, PublicUrl},
-    store::Keys,
-    subject::Subject,
-    token::SignedToken,
+    store::{self, Keys},
+    subject::{Caller, Profile, ProviderLogin, SessionId, Subject},
+    token::{Kind, SignedToken},
 };
+use rotate::Rotation;
 
-/// How a user's sessions are found without listing the store: each sits in one of these slots.
-const SLOTS: u32 = 64;
-/// Fewer than the slots, so that sign-ins which race at the limit each find a free one.
+/// Fewer than a user's slots, so that sign-ins which race at the limit each find a free one.
 const MAX_LIVE: usize = 50;
 
 pub struct Sessions<'a, P> {
@@ -80,17 +80,8 @@ impl LiveSession {
         Err(Code::InsufficientRole.because(format!("This needs the role `{role}`.")))
     }
 
-    pub(crate) fn signed_in_at(&self) -> Millis {
-        self.record.signed_in_at
-    }
-
-    pub(crate) fn expires_at(&self) -> Millis {
-        self.record.expires_at
-    }
-
-    /// Of the refresh token that it was found by, or that is to be issued.
-    pub(crate) fn generation(&self) -> u64 {
-        self.generation
+    fn event(&self, action: Action, caller: &Caller) -> Event {
+        Event::new(action, Some(&self.subject), caller).session(self.id())
     }
 }
 
@@ -101,18 +92,6 @@ enum Standing {
     Gone,
 }
 
-/// All that the store holds about one user's sessions.
-struct Snapshot {
-    revoked_before: Millis,
-    records: Vec<Record>,
-}
-
-impl Snapshot {
-    fn live(&self, now: Millis) -> impl Iterator<Item = &Record> {
-        self.records.iter().filter(move |record| record.is_live(self.revoked_before, now))
-    }
-}
-
 impl<'a, P> Sessions<'a, P> {
     pub fn new(platform: &'a P, tenant: &'a PublicUrl) -> Self {
         Self { platform, keys: Keys::new(tenant) }
@@ -121,17 +100,38 @@ impl<'a, P> Sessions<'a, P> {
 
 impl<P: Clock + Store> Sessions<'_, P> {
     /// For a token that has not expired. None outlasts its session, so the clock is not read again.
-    async fn find(&self, token: &SignedToken, users: &LocalUsers) -> Result<LiveSession> {
-        match self.standing(token, users, token.issued_at).await? {
-            Standing::Live(session) => Ok(session),
-            Standing::Lapsed(_) | Standing::Gone => Err(revoked()),
+    /// A refresh token must also not have been replaced, and is not spent by this.
+    pub(crate) async fn find(
+        &self,
+        token: &SignedToken,
+        users: &LocalUsers,
+    ) -> Result<LiveSession> {
+        let mut keys = self.keys_of(token);
+        let is_refresh = token.kind == Kind::Refresh;
+        keys.extend(
+            is_refresh.then(|| self.keys.rotation(&token.subject, token.session_id.slot())),
+        );
+        let mut values = self.platform.get_many(&keys).await?.into_iter();
+        let Standing::Live(session) = Standing::judge(token, &mut values, users, token.issued_at)?
+        else {
+            return Err(revoked());
+        };
+        if is_refresh {
+            Rotation::of(&session, values.next().flatten())
+                .require_unspent(&session, self.platform.now())?;
         }
+        Ok(session)
     }
 
-    /// Like `find`, but also deletes a lapsed record, so that neither a stalled write of an older
+    /// For any token. It also deletes a lapsed record, so that neither a stalled write of an older
     /// cut-off nor a restored password can bring the session back.
-    async fn find_or_forget(&self, token: &SignedToken, users: &LocalUsers) -> Result<LiveSession> {
-        match self.standing(token, users, self.platform.now()).await? {
+    pub(crate) async fn find_or_forget(
+        &self,
+        token: &SignedToken,
+        users: &LocalUsers,
+    ) -> Result<LiveSession> {
+        let mut values = self.platform.get_many(&self.keys_of(token)).await?.into_iter();
+        match Standing::judge(token, &mut values, users, self.platform.now())? {
             Standing::Live(session) => return Ok(session),
             Standing::Lapsed(record) => self.remove(&token.subject, &[&record]).await?,
             Standing::Gone => {}
@@ -139,46 +139,33 @@ impl<P: Clock + Store> Sessions<'_, P> {
         Err(revoked())
     }
 
-    async fn standing(
-        &self,
+    /// The cut-off and the record.
+    fn keys_of(&self, SignedToken { subject, session_id, .. }: &SignedToken) -> Vec<String> {
+        vec![self.keys.revoked_before(subject), self.keys.session(subject, session_id.slot())]
+    }
+}
+
+impl Standing {
+    /// Takes the values of `keys_of`.
+    fn judge(
         token: &SignedToken,
+        values: &mut impl Iterator<Item = Option<Vec<u8>>>,
         users: &LocalUsers,
         now: Millis,
-    ) -> Result<Standing> {
-        let subject = &token.subject;
-        let slot = token.session_id.slot();
-        let keys = [self.keys.revoked_before(subject), self.keys.session(subject, slot)];
-        let [cut_off, record] = self.platform.get_both(&keys).await?;
-        let revoked_before = parse_cut_off(cut_off)?;
-        let record = record.and_then(|bytes| Record::decode(&bytes));
+    ) -> Result<Self> {
+        let revoked_before = parse_cut_off(values.next().flatten())?;
+        let record = values.next().flatten().and_then(|bytes| store::decode::<Record>(&bytes));
         let Some(record) = record.filter(|record| record.id == token.session_id) else {
-            return Ok(Standing::Gone);
+            return Ok(Self::Gone);
         };
-        let profile = local_profile(subject, &record, users);
+        let profile = local_profile(&token.subject, &record, users);
         Ok(match profile.filter(|_| record.is_live(revoked_before, now)) {
             Some(local_profile) => {
-                let (subject, generation) = (subject.clone(), token.generation);
-                Standing::Live(LiveSession { subject, record, local_profile, generation })
+                let (subject, generation) = (token.subject.clone(), token.generation);
+                Self::Live(LiveSession { subject, record, local_profile, generation })
             }
-            None => Standing::Lapsed(record),
+            None => Self::Lapsed(record),
         })
-    }
-
-    async fn snapshot(&self, subject: &Subject) -> Result<Snapshot> {
-        self.read(subject, 0..SLOTS).await
-    }
-
-    async fn read(
-        &self,
-        subject: &Subject,
-        slots: impl IntoIterator<Item = u32>,
-    ) -> Result<Snapshot> {
-        let mut keys = vec![self.keys.revoked_before(subject)];
-        keys.extend(slots.into_iter().map(|slot| self.keys.session(subject, slot)));
-        let mut values = self.platform.get_many(&keys).await?.into_iter();
-        let revoked_before = parse_cut_off(values.next().flatten())?;
-        let records = values.filter_map(|value| Record::decode(&value?)).collect();
-        Ok(Snapshot { revoked_before, records })
     }
 }
 

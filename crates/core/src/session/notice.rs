@@ -9,10 +9,9 @@ use crate::{
     Code, Result,
     audit::{Action, Event},
     digest,
-    http::Caller,
     platform::{Clock, Millis, Store},
     store,
-    subject::Subject,
+    subject::{Caller, Subject},
 };
 use hmac_sha256::Hash;
 use serde::{Deserialize, Serialize};

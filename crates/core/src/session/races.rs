@@ -1,11 +1,10 @@
 //! Every order of store calls between racing requests, on nodes whose clocks differ.
 
-use super::{Notice, Scope};
+use super::{Notice, Scope, Tokens};
 use crate::{
-    http::Caller,
-    platform::{Millis, SECOND},
+    platform::{DAY, Millis, SECOND},
+    subject::{Caller, Subject},
     testing::{Data, Node, T},
-    token::Tokens,
 };
 use futures::{FutureExt, executor::block_on, future::LocalBoxFuture};
 use std::{
@@ -22,6 +21,10 @@ enum Call<'a> {
     SignIn,
     Refresh(&'a Tokens),
     SignOut(&'a Tokens, Scope),
+    /// With the keys that it listed beforehand.
+    Sweep(&'a [String]),
+    /// Requires that a quick snapshot has the record in this slot.
+    Find(u32),
 }
 
 enum Answer {
@@ -41,6 +44,18 @@ impl<'a> Call<'a> {
                 .sign_out(old, scope)
                 .map(|ended| if ended.unwrap() { Answer::SignedOut } else { Answer::Nothing })
                 .boxed_local(),
+            Self::Sweep(listing) => async move {
+                node.gate().sessions().sweep(listing, 30 * DAY, false).await.unwrap();
+                Answer::Nothing
+            }
+            .boxed_local(),
+            Self::Find(slot) => async move {
+                let alice = Subject::provider("alice").unwrap();
+                let snapshot = node.gate().sessions().quick_snapshot(&alice).await.unwrap();
+                assert!(snapshot.in_slot(slot).is_some());
+                Answer::Nothing
+            }
+            .boxed_local(),
         }
     }
 }
@@ -191,20 +206,47 @@ fn racing_sign_ins_and_racing_refreshes_all_succeed() {
 fn a_notice_finds_a_session_that_began_while_another_of_its_sid_was_ending() {
     let node = Node::new();
     let old = block_on(node.sign_in_with_sid("alice", Some("s"))).unwrap();
-    explore(
-        &node,
-        &[(Call::SignIn, T), (Call::SignOut(&old, Scope::Device), T)],
-        |answers, now| {
+    for scope in [Scope::Device, Scope::Everywhere] {
+        let calls = [(Call::SignIn, T + SECOND), (Call::SignOut(&old, scope), T)];
+        explore(&node, &calls, |answers, now| {
             if answers.iter().all(Option::is_some) {
-                let notice = Notice {
-                    subject: None,
-                    sid: Some("s".to_owned()),
-                    stamp: None,
-                    channel: String::new(),
-                };
+                let sid = Some("s".to_owned());
+                let notice = Notice { subject: None, sid, stamp: None, channel: String::new() };
                 block_on(now.gate().sessions().apply(notice, &Caller::default())).unwrap();
                 assert!(issued(answers).all(|tokens| !now.accepts(tokens)));
             }
-        },
-    );
+        });
+    }
+}
+
+/// Every state on the way counts, so this covers a sweep that dies or stalls at any call.
+#[test]
+fn a_sweep_that_races_a_sign_in_hides_its_session_from_no_sign_out() {
+    let node = Node::new();
+    for _ in 0..2 {
+        let tokens = block_on(node.sign_in("alice")).unwrap();
+        assert!(block_on(node.sign_out(&tokens, Scope::Device)).unwrap());
+    }
+    let listing = node.keys("");
+    let calls = [(Call::Sweep(&listing), T), (Call::SignIn, CLOCKS[2])];
+    explore(&node, &calls, |answers, now| {
+        if let Some(racer) = issued(answers).next() {
+            assert!(now.accepts(racer));
+            // It may find the counter gone. And its clock is behind, so its cut-off will not do.
+            let later = block_on(now.sign_in("alice")).unwrap();
+            assert!(block_on(now.sign_out(&later, Scope::Everywhere)).unwrap());
+            assert!(!now.accepts(racer) && now.keys("|session|").is_empty());
+        }
+    });
+}
+
+#[test]
+fn a_reader_that_races_both_a_sweep_and_a_sign_in_misses_no_older_session() {
+    let node = Node::new();
+    let mut sessions = [(); 2].map(|()| block_on(node.sign_in("alice")).unwrap()).into_iter();
+    assert!(block_on(node.sign_out(&sessions.next().unwrap(), Scope::Device)).unwrap());
+    // The second sign-in came after the sweep had listed the keys.
+    let listing = node.keys("|slots");
+    let calls = [(Call::Sweep(&listing), T), (Call::SignIn, T), (Call::Find(2), T)];
+    explore(&node, &calls, |_, _| {});
 }

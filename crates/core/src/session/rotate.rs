@@ -1,14 +1,13 @@
 //! Refreshing: each refresh token works once, and using an old one ends the session.
 
-use super::{LiveSession, SessionId, Sessions, SignedIn};
+use super::{LiveSession, Sessions, SignedIn};
 use crate::{
     Code, Error, Result,
-    audit::{Action, Event},
-    http::Caller,
-    oidc::Hint,
+    audit::Action,
     platform::{Clock, Millis, SECOND, Store},
     settings::Admission,
     store,
+    subject::{Caller, Hint, SessionId},
 };
 use serde::{Deserialize, Serialize};
 
@@ -26,6 +25,17 @@ pub(super) struct Rotation {
 }
 
 impl Rotation {
+    pub fn of(session: &LiveSession, stored: Option<Vec<u8>>) -> Self {
+        let stored = stored.as_deref().and_then(store::decode::<Self>);
+        // A stalled refresh of the slot's last tenant may have overwritten ours.
+        let own = stored.filter(|rotation| rotation.id == *session.id());
+        own.unwrap_or_else(|| Self { id: session.id().clone(), generation: 0, at: 0, hint: None })
+    }
+
+    pub fn require_unspent(&self, session: &LiveSession, now: Millis) -> Result<()> {
+        if self.honours(session.generation, now) { Ok(()) } else { Err(reused()) }
+    }
+
     fn honours(&self, generation: u64, now: Millis) -> bool {
         generation >= self.generation
             || (generation + 1 == self.generation && now <= self.at + GRACE)
@@ -33,13 +43,14 @@ impl Rotation {
 }
 
 impl<P: Clock + Store> Sessions<'_, P> {
-    pub(super) async fn rotate(
+    pub(crate) async fn rotate(
         &self,
         mut session: LiveSession,
         admission: &Admission,
         caller: &Caller,
     ) -> Result<SignedIn> {
-        let mut rotation = self.rotation(&session).await?;
+        let key = self.keys.rotation(&session.subject, session.id().slot());
+        let mut rotation = Rotation::of(&session, self.platform.get(&key).await?);
         let now = self.platform.now();
         let refusal = if rotation.honours(session.generation, now) {
             let refusal = session.provider_login().and_then(|login| admission.check(login).err());
@@ -51,36 +62,15 @@ impl<P: Clock + Store> Sessions<'_, P> {
         };
         if let Some((action, error)) = refusal {
             self.remove(&session.subject, &[&session.record]).await?;
-            self.audit(Event::of(action, &session, caller)).await;
+            self.audit(session.event(action, caller)).await;
             return Err(error);
         }
         if session.generation >= rotation.generation {
             (rotation.generation, rotation.at) = (session.generation + 1, now);
-            let key = self.keys.rotation(&session.subject, session.id().slot());
             store::write(self.platform, &key, &rotation).await?;
         }
         session.generation = rotation.generation;
         Ok(SignedIn { session, hint: rotation.hint })
-    }
-
-    /// Requires that the session's refresh token has not been replaced. Changes nothing.
-    pub(super) async fn require_unspent(&self, session: &LiveSession) -> Result<()> {
-        let honoured =
-            self.rotation(session).await?.honours(session.generation, self.platform.now());
-        if honoured { Ok(()) } else { Err(reused()) }
-    }
-
-    async fn rotation(&self, session: &LiveSession) -> Result<Rotation> {
-        let key = self.keys.rotation(&session.subject, session.id().slot());
-        let stored: Option<Rotation> = store::read(self.platform, &key).await?;
-        // A stalled refresh of the slot's last tenant may have overwritten ours.
-        let own = stored.filter(|rotation| rotation.id == *session.id());
-        Ok(own.unwrap_or_else(|| Rotation {
-            id: session.id().clone(),
-            generation: 0,
-            at: 0,
-            hint: None,
-        }))
     }
 }
 

@@ -1,12 +1,14 @@
 //! From a provider's session id to its users, for notices that name nothing else.
 
-use super::Sessions;
+use super::{Record, Sessions};
 use crate::{
     Result,
     platform::{Clock, Store},
     store,
     subject::Subject,
 };
+use futures::future::try_join_all;
+use std::collections::BTreeSet;
 
 /// Some providers keep one session for all the accounts in a browser.
 const MAX_USERS_PER_SID: usize = 16;
@@ -25,37 +27,53 @@ impl<P: Clock + Store> Sessions<'_, P> {
         store::write(self.platform, &self.keys.provider_session(sid), &users).await
     }
 
-    /// Drops the entries that no record needs any more. A sign-in with the same `sid` may be racing
-    /// us, so we look again afterwards: either we see its record, or its own entry lands after ours.
-    pub(super) async fn unindex(
+    /// Drops the entries of records that are `gone`, unless one that is `kept` shares them.
+    pub(super) async fn unindex<'r>(
         &self,
         subject: &Subject,
-        sids: impl IntoIterator<Item = &str>,
+        gone: impl IntoIterator<Item = &'r Record>,
+        kept: impl IntoIterator<Item = &'r Record>,
     ) -> Result<()> {
-        let mut sids: Vec<&str> = sids.into_iter().collect();
+        let sids = &sids_of(gone) - &sids_of(kept);
         if sids.is_empty() {
             return Ok(());
         }
-        let before = self.snapshot(subject).await?.records;
-        sids.retain(|sid| before.iter().all(|record| record.sid() != Some(sid)));
-        if sids.is_empty() {
-            return Ok(());
-        }
-        for sid in &sids {
+        self.drop_entries(subject, &sids).await?;
+        self.restore_entries(subject, &sids, &self.quick_snapshot(subject).await?.records).await
+    }
+
+    /// A sign-in with the same `sid` may be racing us, so read the records afterwards and give them to
+    /// `restore_entries`: either we see its record, or its own entry lands after ours.
+    pub(super) async fn drop_entries(&self, subject: &Subject, sids: &Sids<'_>) -> Result<()> {
+        try_join_all(sids.iter().map(|sid| async {
             let mut users = self.users_of(sid).await?;
             users.retain(|user| user != subject);
             let key = self.keys.provider_session(sid);
             if users.is_empty() {
-                self.platform.delete(&key).await?;
+                self.platform.delete(&key).await
             } else {
-                store::write(self.platform, &key, &users).await?;
+                store::write(self.platform, &key, &users).await
             }
-        }
-        for record in self.snapshot(subject).await?.records {
-            if let Some(sid) = record.sid().filter(|sid| sids.contains(sid)) {
-                self.index(sid, subject).await?;
-            }
+        }))
+        .await
+        .map(drop)
+    }
+
+    pub(super) async fn restore_entries<'r>(
+        &self,
+        subject: &Subject,
+        dropped: &Sids<'r>,
+        records: impl IntoIterator<Item = &'r Record>,
+    ) -> Result<()> {
+        for sid in &sids_of(records) & dropped {
+            self.index(sid, subject).await?;
         }
         Ok(())
     }
+}
+
+type Sids<'r> = BTreeSet<&'r str>;
+
+pub(super) fn sids_of<'r>(records: impl IntoIterator<Item = &'r Record>) -> Sids<'r> {
+    records.into_iter().filter_map(Record::sid).collect()
 }

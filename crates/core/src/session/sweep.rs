@@ -35,26 +35,28 @@ impl<P: Clock + Store> Sessions<'_, P> {
         }
         let mut swept = Swept { users_seen: by_user.len(), ..Swept::default() };
         for (subject, keys) in by_user {
-            let stale = self.stale_keys(&Subject::restore(subject), &keys, session_lasts).await?;
-            swept.users_removed += usize::from(stale.len() == keys.len());
-            self.discard(&stale, dry_run, &mut swept).await?;
+            let subject = Subject::restore(subject);
+            let removed = self.sweep_user(&subject, &keys, session_lasts, dry_run).await?;
+            swept.users_removed += usize::from(removed == keys.len());
+            swept.keys_removed += removed;
         }
         let prefix = self.keys.provider_sessions();
         for key in listing.iter().filter(|key| key.starts_with(&prefix)) {
             if !self.index_entry_is_needed(key).await? {
-                self.discard(std::slice::from_ref(key), dry_run, &mut swept).await?;
+                swept.keys_removed += self.discard([key.clone()], &[key], dry_run).await?;
             }
         }
         Ok(swept)
     }
 
-    /// In the order to delete them: records before the cut-off that may be holding them down.
-    async fn stale_keys(
+    /// Records go before the cut-off that may be holding them down. Returns how many of `keys` went.
+    async fn sweep_user(
         &self,
         subject: &Subject,
         keys: &[&String],
         session_lasts: Millis,
-    ) -> Result<Vec<String>> {
+        dry_run: bool,
+    ) -> Result<usize> {
         let now = self.platform.now();
         let mut slots: Vec<u32> =
             keys.iter().filter_map(|key| key.rsplit('|').next()?.parse().ok()).collect();
@@ -66,7 +68,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let mut in_use = false;
         for slot in slots {
             let session = self.keys.session(subject, slot);
-            let keep = match snapshot.records.iter().find(|record| record.id.slot() == slot) {
+            let keep = match snapshot.in_slot(slot) {
                 Some(record) => record.is_live(snapshot.revoked_before, now),
                 // Written this instant, or by a newer release.
                 None => self.platform.get(&session).await?.is_some(),
@@ -74,13 +76,19 @@ impl<P: Clock + Store> Sessions<'_, P> {
             in_use |= keep;
             if !keep {
                 stale.extend([session, self.keys.rotation(subject, slot)]);
+            } else if !dry_run {
+                // An earlier release's sweep may have deleted the counter under it.
+                self.keep_in_reach(subject, slot).await?;
             }
         }
-        if !in_use && snapshot.revoked_before.saturating_add(session_lasts) < now {
-            stale.extend([self.keys.slot_counter(subject), self.keys.revoked_before(subject)]);
+        let removed = self.discard(stale, keys, dry_run).await?;
+        let may_go = !in_use && snapshot.revoked_before.saturating_add(session_lasts) < now;
+        if !may_go || !(dry_run || self.delete_counter(subject).await?) {
+            return Ok(removed);
         }
-        stale.retain(|key| keys.contains(&key));
-        Ok(stale)
+        let counter = [self.keys.slot_counter(subject), self.keys.sweep_mark(subject)];
+        let cut_off = self.discard([self.keys.revoked_before(subject)], keys, dry_run).await?;
+        Ok(removed + counter.iter().filter(|key| keys.contains(key)).count() + cut_off)
     }
 
     async fn index_entry_is_needed(&self, key: &str) -> Result<bool> {
@@ -95,11 +103,17 @@ impl<P: Clock + Store> Sessions<'_, P> {
         Ok(false)
     }
 
-    async fn discard(&self, keys: &[String], dry_run: bool, swept: &mut Swept) -> Result<()> {
-        swept.keys_removed += keys.len();
-        for key in keys.iter().filter(|_| !dry_run) {
+    /// Deletes those of `stale` that were listed, and counts them.
+    async fn discard(
+        &self,
+        stale: impl IntoIterator<Item = String>,
+        listed: &[&String],
+        dry_run: bool,
+    ) -> Result<usize> {
+        let stale: Vec<String> = stale.into_iter().filter(|key| listed.contains(&key)).collect();
+        for key in stale.iter().filter(|_| !dry_run) {
             self.platform.delete(key).await?;
         }
-        Ok(())
+        Ok(stale.len())
     }
 }

@@ -1,11 +1,9 @@
-use super::{Notice, Scope};
+use super::{Notice, Scope, Tokens};
 use crate::{
     Code,
-    http::Caller,
     platform::{Clock, DAY, Millis, SECOND},
-    subject::Subject,
+    subject::{Caller, Subject},
     testing::{Node, T},
-    token::Tokens,
 };
 use futures::executor::block_on;
 
@@ -189,4 +187,61 @@ fn a_sweep_removes_those_who_never_return_and_nobody_else() {
     assert!(node.keys("gone").is_empty() && node.keys("left").is_empty());
     assert_eq!((node.keys("|sid|").len(), cut_off(&node)), (1, (node.now() + 1).to_string()));
     assert!(node.accepts(&live) && !node.accepts(&revoked));
+}
+
+#[test]
+fn signing_in_and_out_reads_only_the_slots_that_were_handed_out() {
+    for (earlier, most) in [(0, 20), (70, 150)] {
+        for scope in [Scope::Everywhere, Scope::Device] {
+            let node = Node::new();
+            let sign_in = |n: u32| block_on(node.sign_in_with_sid("alice", Some(&n.to_string())));
+            for n in 1..=earlier {
+                assert!(block_on(node.sign_out(&sign_in(n).unwrap(), scope)).unwrap());
+            }
+            node.calls.take();
+            let tokens = sign_in(0).unwrap();
+            let for_sign_in = node.calls.take();
+            assert!(block_on(node.sign_out(&tokens, scope)).unwrap());
+            let calls = [for_sign_in, node.calls.take()];
+            assert!(calls.iter().all(|calls| *calls <= most), "{calls:?} after {earlier}");
+            assert!(node.keys("|sid|").is_empty() && node.keys("|session|").is_empty());
+        }
+    }
+}
+
+/// A session in slot 3 from a fast clock, which no cut-off catches, under a counter that is lost.
+fn with_a_lost_counter() -> (Node, Tokens) {
+    let node = Node::new();
+    for _ in 0..2 {
+        assert!(block_on(node.sign_out(&sign_in(&node), Scope::Device)).unwrap());
+    }
+    node.time.set(T + 10 * SECOND);
+    let hidden = sign_in(&node);
+    node.time.set(T);
+    let counter = node.keys("|slots").remove(0);
+    node.data.borrow_mut().remove(&counter);
+    (node, hidden)
+}
+
+#[test]
+fn a_counter_that_an_earlier_release_lost_is_noticed() {
+    let (node, hidden) = with_a_lost_counter();
+    let other = sign_in(&node);
+    notify(&node, T + 20 * SECOND, "n");
+    assert!(!node.accepts(&hidden) && !node.accepts(&other), "by a notice");
+
+    let (node, hidden) = with_a_lost_counter();
+    sign_in(&node);
+    assert!(sign_out(&node, &hidden));
+    assert!(node.keys("|session|").is_empty(), "by the session's own sign-out");
+
+    let (node, hidden) = with_a_lost_counter();
+    let newest = [(); 3].map(|()| sign_in(&node));
+    assert!(node.accepts(&hidden) && sign_out(&node, &newest[0]));
+    assert!(!node.accepts(&hidden), "by a sign-in that comes to its slot");
+
+    let (node, hidden) = with_a_lost_counter();
+    let other = sign_in(&node);
+    block_on(node.gate().sessions().sweep(&node.keys(""), 30 * DAY, false)).unwrap();
+    assert!(sign_out(&node, &other) && !node.accepts(&hidden), "by a sweep");
 }

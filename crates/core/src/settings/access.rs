@@ -1,7 +1,7 @@
 //! Who may sign in through the provider, and whose word is taken for a caller's address.
 
 use super::{Group, Variables, invalid};
-use crate::{Code, Result, session::ProviderLogin};
+use crate::{Code, Result, subject::ProviderLogin};
 
 pub struct Admission {
     /// Lower-case addresses, and domains that begin with `@`. `None` admits any address or none.

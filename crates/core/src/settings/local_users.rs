@@ -1,7 +1,10 @@
 //! The users who sign in with a password.
 
 use super::{Group, Secret, Variables, invalid};
-use crate::{Error, Result, digest, session::Profile, subject::Subject};
+use crate::{
+    Error, Result, digest,
+    subject::{Profile, Subject},
+};
 use argon2::{Params, PasswordHash};
 use serde::Deserialize;
 use std::{collections::BTreeMap, sync::OnceLock};

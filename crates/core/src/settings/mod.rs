@@ -13,10 +13,10 @@ pub use lifetimes::Lifetimes;
 pub use local_users::{LocalUser, LocalUsers};
 pub use provider::{OutboundOrigins, Prompt, ProviderSettings};
 pub use public_url::{PublicUrl, is_loopback, secure_url};
-pub use secret::{ClientSecret, IntrospectionSecret, Secret, WebhookSecret};
+pub use secret::{ClientSecret, IntrospectionSecret, Secret, TokenSecrets, WebhookSecret};
 pub use site::{SessionMode, Site};
 
-use crate::{Code, Error, Result, token::Keyring};
+use crate::{Code, Error, Result};
 
 /// Variables that are read together.
 pub trait Group: Sized {
@@ -57,7 +57,7 @@ impl Variables {
 }
 
 /// Names the setting and never its value: these sentences are served to anyone who asks.
-pub(crate) fn invalid(name: &str, problem: &str) -> Error {
+pub fn invalid(name: &str, problem: &str) -> Error {
     Code::Misconfigured.because(format!("The setting `{name}` {problem}."))
 }
 
@@ -74,7 +74,7 @@ const fn check<G: Group>() -> Check {
 
 const GROUPS: [Check; 12] = [
     check::<Site>(),
-    check::<Keyring>(),
+    check::<TokenSecrets>(),
     check::<Lifetimes>(),
     check::<LocalUsers>(),
     check::<Option<ProviderSettings>>(),

@@ -1,9 +1,12 @@
 //! Text that must not be printed, and the settings that are nothing else.
 
-use super::{Group, Variables};
+use super::{Group, Variables, invalid};
 use crate::Result;
 use hmac_sha256::Hash;
 use std::fmt;
+
+const MIN_TOKEN_SECRET_BYTES: usize = 32;
+const MAX_TOKEN_SECRETS: usize = 16;
 
 #[derive(Clone)]
 pub struct Secret(String);
@@ -26,6 +29,30 @@ impl Secret {
 impl fmt::Debug for Secret {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str("Secret(…)")
+    }
+}
+
+pub struct TokenSecrets {
+    pub(crate) signing: Secret,
+    pub(crate) older: Vec<Secret>,
+}
+
+impl Group for TokenSecrets {
+    const NAMES: &'static [&'static str] = &["token_secrets"];
+
+    fn parse(variables: &Variables) -> Result<Self> {
+        let wrong = |problem| invalid("token_secrets", problem);
+        let secrets = variables.require("token_secrets")?.split([',', '\n']).map(str::trim);
+        let secrets: Vec<&str> = secrets.filter(|secret| !secret.is_empty()).collect();
+        if secrets.iter().any(|secret| secret.len() < MIN_TOKEN_SECRET_BYTES) {
+            return Err(wrong("holds a secret of fewer than 32 bytes (commas part the secrets)"));
+        }
+        if secrets.len() > MAX_TOKEN_SECRETS {
+            return Err(wrong("holds more than 16 secrets"));
+        }
+        let mut secrets = secrets.into_iter().map(Secret::new);
+        let signing = secrets.next().ok_or_else(|| wrong("is not set"))?;
+        Ok(Self { signing, older: secrets.collect() })
     }
 }
 

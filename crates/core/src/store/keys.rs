@@ -40,6 +40,10 @@ impl<'a> Keys<'a> {
         self.user(subject, "slots", "")
     }
 
+    pub(crate) fn sweep_mark(&self, subject: &Subject) -> String {
+        self.user(subject, "swept", "")
+    }
+
     pub(crate) fn session(&self, subject: &Subject, slot: u32) -> String {
         self.user(subject, "session|", &slot.to_string())
     }

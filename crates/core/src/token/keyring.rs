@@ -3,25 +3,18 @@
 use crate::{
     Code, Result, digest,
     platform::Random,
-    settings::{Group, Variables, invalid},
+    settings::{Group, Secret, TokenSecrets, Variables},
 };
 use chacha20poly1305::{
     KeyInit, XChaCha20Poly1305,
     aead::{Aead, Payload},
 };
-use hmac::{Hmac, Mac};
 use hmac_sha256::HMAC;
 use jwt_simple::prelude::{HS256Key, MACLike};
-use sha2::Sha256;
-
-const MIN_SECRET_BYTES: usize = 32;
-const MAX_SECRETS: usize = 16;
 
 pub struct Keyring {
     pub(super) signing: HS256Key,
     older: Vec<HS256Key>,
-    /// One for each key, with the key hashed in already. jwt-simple's HMAC does that for every token.
-    checkers: Vec<Hmac<Sha256>>,
 }
 
 impl Keyring {
@@ -30,9 +23,8 @@ impl Keyring {
     }
 
     /// Compares in constant time.
-    pub(super) fn has_signed(&self, message: &str, signature: &[u8]) -> bool {
-        let mut checkers = self.checkers.iter().cloned();
-        checkers.any(|checker| checker.chain_update(message).verify_slice(signature).is_ok())
+    pub(super) fn has_signed(&self, message: &str, signature: &[u8; 32]) -> bool {
+        self.all().any(|key| HMAC::verify(message, key.key(), signature))
     }
 
     /// A bucket that a stranger cannot predict, and so cannot aim at.
@@ -67,29 +59,15 @@ fn cipher(key: &HS256Key) -> XChaCha20Poly1305 {
 }
 
 impl Group for Keyring {
-    const NAMES: &'static [&'static str] = &["token_secrets"];
+    const NAMES: &'static [&'static str] = TokenSecrets::NAMES;
 
     fn parse(variables: &Variables) -> Result<Self> {
-        let wrong = |problem| invalid("token_secrets", problem);
-        let secrets = variables.require("token_secrets")?.split([',', '\n']);
-        let mut keys = Vec::new();
-        for secret in secrets.map(str::trim).filter(|secret| !secret.is_empty()) {
-            if secret.len() < MIN_SECRET_BYTES {
-                return Err(wrong(
-                    "holds a secret of fewer than 32 bytes (commas part the secrets)",
-                ));
-            }
-            if keys.len() == MAX_SECRETS {
-                return Err(wrong("holds more than 16 secrets"));
-            }
-            let key = HS256Key::from_bytes(secret.as_bytes());
+        let key = |secret: &Secret| {
+            let key = HS256Key::from_bytes(secret.expose().as_bytes());
             let key_id = digest::encode(&derive(&key, "kid")[..6]);
-            keys.push(key.with_key_id(&key_id));
-        }
-        let checkers =
-            keys.iter().flat_map(|key| Hmac::new_from_slice(key.key().as_ref())).collect();
-        let mut keys = keys.into_iter();
-        let signing = keys.next().ok_or_else(|| wrong("is not set"))?;
-        Ok(Self { signing, older: keys.collect(), checkers })
+            key.with_key_id(&key_id)
+        };
+        let TokenSecrets { signing, older } = TokenSecrets::parse(variables)?;
+        Ok(Self { signing: key(&signing), older: older.iter().map(key).collect() })
     }
 }

@@ -3,17 +3,14 @@
 //! They are HS256 on purpose: a service that checked them offline would never see a sign-out.
 
 mod keyring;
-mod received;
 
 pub use keyring::Keyring;
-pub(crate) use received::Received;
 
 use crate::{
     Code, Error, Result, digest,
-    platform::{Clock, Millis, Random, SECOND},
-    session::{LiveSession, SessionId},
-    settings::{Lifetimes, PublicUrl},
-    subject::Subject,
+    platform::{Millis, Random, SECOND},
+    settings::PublicUrl,
+    subject::{SessionId, Subject},
 };
 use jwt_simple::prelude::{Audiences, JWTClaims, MACLike, UnixTimeStamp};
 use serde::{Deserialize, Serialize};
@@ -39,6 +36,20 @@ struct OwnClaims {
     generation: Option<u64>,
 }
 
+#[derive(Deserialize)]
+struct Received<'a> {
+    iss: &'a str,
+    aud: &'a str,
+    sub: Subject,
+    iat: u64,
+    exp: u64,
+    kind: Kind,
+    sid: SessionId,
+    signed_in_at: Millis,
+    #[serde(default)]
+    generation: u64,
+}
+
 /// A token that this tenant signed. It may have expired, and its session may be over.
 #[derive(Debug)]
 #[non_exhaustive]
@@ -62,14 +73,14 @@ impl SignedToken {
         // The header is not read: the signature covers it, and it has no say in how that is checked.
         let (signed, signature) =
             text.rsplit_once('.').filter(|_| text.len() <= MAX_TOKEN_BYTES)?;
-        if !keyring.has_signed(signed, &digest::decode(signature)?) {
+        if !keyring.has_signed(signed, &digest::decode(signature)?.try_into().ok()?) {
             return None;
         }
         let payload = digest::decode(signed.split_once('.')?.1)?;
-        let claims = Received::parse(str::from_utf8(&payload).ok()?)?;
+        let claims: Received = serde_json::from_str(str::from_utf8(&payload).ok()?).ok()?;
         (claims.iss == tenant && claims.aud == tenant).then(|| Self {
             kind: claims.kind,
-            subject: Subject::restore(claims.sub),
+            subject: claims.sub,
             session_id: claims.sid,
             signed_in_at: claims.signed_in_at,
             generation: claims.generation,
@@ -94,52 +105,41 @@ fn not_ours() -> Error {
     Code::InvalidToken.because("The token was not issued by this deployment.")
 }
 
-/// One of each kind, for one session.
-pub struct Tokens {
-    pub access: String,
-    pub refresh: String,
-    pub logout: String,
-    pub access_lasts: Millis,
-    pub session_lasts: Millis,
+/// What all the tokens of one answer say.
+pub(crate) struct Grant<'a> {
+    pub tenant: &'a PublicUrl,
+    pub subject: &'a Subject,
+    pub session_id: &'a SessionId,
+    pub signed_in_at: Millis,
+    pub generation: u64,
+    pub issued_at: Millis,
 }
 
-impl Tokens {
-    pub fn issue(
-        platform: &(impl Clock + Random),
+impl Grant<'_> {
+    pub fn sign(
+        &self,
+        random: &impl Random,
         keyring: &Keyring,
-        tenant: &PublicUrl,
-        lifetimes: &Lifetimes,
-        session: &LiveSession,
-    ) -> Result<Self> {
-        let now = platform.now();
-        let session_ends = session.expires_at();
-        let access_ends = session_ends.min(now + lifetimes.access_token);
-        let sign = |kind, expires_at: Millis| {
-            let claims = JWTClaims {
-                issued_at: Some(UnixTimeStamp::from_secs(now / SECOND)),
-                expires_at: Some(UnixTimeStamp::from_secs(expires_at / SECOND)),
-                invalid_before: None,
-                issuer: Some(tenant.as_str().to_owned()),
-                subject: Some(session.subject().to_string()),
-                audiences: Some(Audiences::AsString(tenant.as_str().to_owned())),
-                jwt_id: Some(digest::random_text::<9>(platform)),
-                nonce: None,
-                custom: OwnClaims {
-                    kind,
-                    sid: session.id().clone(),
-                    signed_in_at: session.signed_in_at(),
-                    generation: (kind == Kind::Refresh).then(|| session.generation()),
-                },
-            };
-            let signed: anyhow::Result<String> = keyring.signing.authenticate(claims);
-            signed.map_err(|_| Code::Internal.because("A token could not be signed."))
+        kind: Kind,
+        expires_at: Millis,
+    ) -> Result<String> {
+        let claims = JWTClaims {
+            issued_at: Some(UnixTimeStamp::from_secs(self.issued_at / SECOND)),
+            expires_at: Some(UnixTimeStamp::from_secs(expires_at / SECOND)),
+            invalid_before: None,
+            issuer: Some(self.tenant.as_str().to_owned()),
+            subject: Some(self.subject.to_string()),
+            audiences: Some(Audiences::AsString(self.tenant.as_str().to_owned())),
+            jwt_id: Some(digest::random_text::<9>(random)),
+            nonce: None,
+            custom: OwnClaims {
+                kind,
+                sid: self.session_id.clone(),
+                signed_in_at: self.signed_in_at,
+                generation: (kind == Kind::Refresh).then_some(self.generation),
+            },
         };
-        Ok(Self {
-            access: sign(Kind::Access, access_ends)?,
-            refresh: sign(Kind::Refresh, session_ends)?,
-            logout: sign(Kind::Logout, session_ends)?,
-            access_lasts: access_ends.saturating_sub(now),
-            session_lasts: session_ends.saturating_sub(now),
-        })
+        let signed: anyhow::Result<String> = keyring.signing.authenticate(claims);
+        signed.map_err(|_| Code::Internal.because("A token could not be signed."))
     }
 }

@@ -3,8 +3,8 @@
 
 #![allow(unsafe_code)]
 
-use crate::spin::wasip3::http::types::Response;
 use std::{ffi::c_void, ptr};
+use wasip3::http::types::Response;
 
 /// A call, stream or future that the runtime has yet to finish.
 pub(super) type Waitable = u32;
@@ -21,6 +21,8 @@ pub(super) fn wait_on(set: WaitableSet) -> u32 {
     2 | (set << 4)
 }
 
+// SAFETY: these are the canonical ABI's signatures. Only `poll_set` touches memory, and it writes the
+// two words that its reference covers.
 #[link(wasm_import_module = "$root")]
 unsafe extern "C" {
     #[link_name = "[waitable-set-new]"]
@@ -35,12 +37,14 @@ unsafe extern "C" {
     pub(super) safe fn set_context(value: usize);
 }
 
+// SAFETY: it takes nothing, and traps unless the caller has cancelled.
 #[link(wasm_import_module = "[export]$root")]
 unsafe extern "C" {
     #[link_name = "[task-cancel]"]
     pub(super) safe fn confirm_cancel();
 }
 
+// SAFETY: the signature is that of `wasi:http/handler@0.3.0`, which the linker checks.
 #[link(wasm_import_module = "[export]wasi:http/handler@0.3.0")]
 unsafe extern "C" {
     /// A flattened `result<response, error-code>`. Only an error fills the last six.
@@ -92,6 +96,7 @@ struct Executor {
     unregister: extern "C" fn(*mut c_void, Waitable) -> *mut c_void,
 }
 
+// SAFETY: wit-bindgen defines it with this signature and this `Executor`, in the version that is pinned.
 unsafe extern "C" {
     fn wasip3_task_set(executor: *mut Executor) -> *mut Executor;
 }

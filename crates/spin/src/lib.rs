@@ -1,13 +1,11 @@
-//! The only module that talks to Spin.
+//! The only crate that talks to Spin: its store, network, variables and clock, as the core wants them.
 
 mod deadline;
 mod outbound;
 pub mod private;
-mod recycle;
 mod serve;
 pub mod settings;
 mod store;
-mod task;
 mod turns;
 
 pub use deadline::hurry;
@@ -15,14 +13,15 @@ pub use serve::{Incoming, into_wasi};
 pub use spin_sdk::wasip3;
 pub use store::increment_here;
 #[doc(hidden)]
-pub use task::export;
+pub use {curfew_executor::export as abi, serve::log_failure};
 
-use crate::{
+use curfew_core::{
     Code, Result, digest,
-    http::{Caller, Request},
+    gate::Gate,
+    http::Request,
     password,
     platform::{Clock, Hasher, Millis, Random, SECOND},
-    session::Gate,
+    subject::Caller,
 };
 use futures::FutureExt;
 use std::sync::OnceLock;
@@ -95,5 +94,5 @@ pub async fn gate() -> Result<&'static Gate<'static, Spin>> {
 }
 
 pub async fn caller(request: &Request) -> Result<Caller> {
-    Ok(Caller::of(request, settings::trusted_proxies().await?))
+    Ok(request.caller(settings::trusted_proxies().await?))
 }

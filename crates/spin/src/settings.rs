@@ -1,7 +1,7 @@
 //! Spin's variables, read and parsed once for the life of an instance.
 
-use super::once;
-use crate::{
+use crate::once;
+use curfew_core::{
     Result,
     settings::{
         Admission, ClientSecret, Group, IntrospectionSecret, Lifetimes, LocalUsers, Prompt,
@@ -35,7 +35,7 @@ async fn optional(name: &str) -> Result<Option<String>> {
 }
 
 /// For what is written in a component's own part of the manifest, and may be left out.
-pub(super) async fn own(
+pub(crate) async fn own(
     name: &str,
     cell: &'static OnceLock<String>,
 ) -> Result<Option<&'static str>> {

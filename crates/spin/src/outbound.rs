@@ -1,12 +1,12 @@
 //! Outgoing HTTP.
 
-use super::{
+use crate::{
     Spin,
     deadline::within,
     serve::{content_length, contents, fields, read_up_to},
     wasip3,
 };
-use crate::{
+use curfew_core::{
     Code, Result,
     platform::{Answer, Call, MAX_ANSWER_BYTES, Millis, Outbound},
 };
@@ -66,7 +66,7 @@ async fn exchange(Call { url, authorization, form }: Call) -> Result<Answer, Err
     Ok(Answer { status, body })
 }
 
-pub(super) async fn request(
+pub(crate) async fn request(
     method: &Method,
     url: &Url,
     headers: Vec<(&str, String)>,

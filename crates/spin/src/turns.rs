@@ -27,7 +27,7 @@ thread_local! {
 }
 
 /// Counts itself for as long as it lives, so a cancelled call gives its turn back.
-pub(super) struct Counted(&'static LocalKey<Counter>);
+pub(crate) struct Counted(&'static LocalKey<Counter>);
 
 impl Counted {
     fn new(counter: &'static LocalKey<Counter>) -> Self {
@@ -61,13 +61,13 @@ async fn until_zero(counter: &'static LocalKey<Counter>) {
 }
 
 /// Hold it during an asynchronous call.
-pub(super) async fn shared() -> Counted {
+pub(crate) async fn shared() -> Counted {
     until_zero(&WANTING_ALONE).await;
     Counted::new(&UNDER_WAY)
 }
 
 /// Make the synchronous call straight after this, without waiting for anything between.
-pub(super) async fn alone() {
+pub(crate) async fn alone() {
     let _wanting = Counted::new(&WANTING_ALONE);
     until_zero(&UNDER_WAY).await;
 }

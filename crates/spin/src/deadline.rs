@@ -1,7 +1,8 @@
 //! Deadlines. No timer is started for work that is done at once.
 
-use super::{Spin, task};
-use crate::platform::{Clock, Millis};
+use crate::Spin;
+use curfew_core::platform::{Clock, Millis};
+use curfew_executor as executor;
 use futures::future::{Either, FutureExt, select};
 use std::{
     cell::{Cell, RefCell},
@@ -19,7 +20,7 @@ thread_local! {
 }
 
 /// Cancels `work` after `limit`.
-pub(super) async fn within<T>(limit: Millis, work: impl Future<Output = T>) -> Option<T> {
+pub(crate) async fn within<T>(limit: Millis, work: impl Future<Output = T>) -> Option<T> {
     match select(pin!(work), pin!(Spin.sleep(limit))).await {
         Either::Left((value, _)) => Some(value),
         Either::Right(_) => None,
@@ -28,7 +29,7 @@ pub(super) async fn within<T>(limit: Millis, work: impl Future<Output = T>) -> O
 
 /// The same, for the hot path, where a timer would cost as much as a read of the store. Work gets one
 /// of its own only if it is still under way at the next tick of a timer that the instance shares.
-pub(super) async fn within_about<T>(
+pub(crate) async fn within_about<T>(
     limit: Millis,
     work: Pin<&mut impl Future<Output = T>>,
 ) -> Option<T> {
@@ -65,13 +66,13 @@ fn start_timer() -> Vec<Waker> {
         }
     }
     let tick = Tick;
-    task::spawn(Spin.sleep(TICK).map(|()| drop(tick)));
+    executor::spawn(Spin.sleep(TICK).map(|()| drop(tick)));
     Vec::new()
 }
 
 /// Waits for `work` no longer than `limit`, and lets it go on after the answer has been sent.
 pub async fn hurry(limit: Millis, work: impl Future<Output = ()> + 'static) {
     let work = work.shared();
-    task::spawn(work.clone());
+    executor::spawn(work.clone());
     within(limit, work).await;
 }

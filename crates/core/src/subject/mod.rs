@@ -1,4 +1,14 @@
-//! Who a session belongs to. Every spelling of a user becomes one `Subject` before it meets a key.
+//! Plain data about who a session belongs to, which every layer above passes around. Every spelling
+//! of a user becomes one `Subject` before it meets a key.
+
+mod caller;
+mod profile;
+mod session_id;
+
+pub use caller::Caller;
+pub(crate) use profile::header_text;
+pub use profile::{Hint, Profile, ProviderLogin};
+pub use session_id::SessionId;
 
 use serde::{Deserialize, Serialize};
 use std::fmt;

@@ -3,8 +3,7 @@
 #![allow(unsafe_code)]
 
 use super::abi;
-use crate::Code;
-use crate::spin::wasip3::{
+use wasip3::{
     exports::http::handler::Guest,
     http::types::{Fields, Request, Response},
     wit_future,
@@ -14,8 +13,8 @@ pub mod exports {
     pub mod wasi {
         pub mod http {
             pub mod handler {
-                pub use crate::spin::task::export::{__callback_handle, _export_handle_cabi};
-                pub use crate::spin::wasip3::exports::http::handler::__export_wasi_http_handler_0_3_0_cabi;
+                pub use crate::export::{__callback_handle, _export_handle_cabi};
+                pub use wasip3::exports::http::handler::__export_wasi_http_handler_0_3_0_cabi;
             }
         }
     }
@@ -34,7 +33,7 @@ impl Drop for Unanswered {
 /// `request` must be a handle that the runtime has just given us.
 pub unsafe fn _export_handle_cabi<Component: Guest>(request: i32) -> i32 {
     #[cfg(target_arch = "wasm32")]
-    crate::spin::wasip3::wit_bindgen::rt::run_ctors_once();
+    wasip3::wit_bindgen::rt::run_ctors_once();
     // SAFETY: as the caller promises.
     let request = unsafe { Request::from_handle(request.cast_unsigned()) };
     let job = async {
@@ -53,7 +52,6 @@ pub unsafe fn __callback_handle(kind: u32, waitable: u32, code: u32) -> u32 {
 
 /// As the runtime would answer for a handler that fails.
 fn failure() -> Response {
-    Code::Internal.because("The runtime refused an answer, or the guarded component failed.").log();
     let (response, _sent) = Response::new(Fields::new(), None, wit_future::new(|| Ok(None)).1);
     response.set_status_code(500).unwrap_or_else(|()| std::process::abort());
     response

@@ -1,17 +1,11 @@
 //! Spin's default key-value store.
 
-use super::{
-    Spin,
-    deadline::within_about,
-    once,
-    private::COUNTER,
-    task::{self, both, together},
-    turns,
-};
-use crate::{
+use crate::{Spin, deadline::within_about, once, private::COUNTER, turns};
+use curfew_core::{
     Code, Result,
     platform::{Millis, SECOND, Store},
 };
+use curfew_executor::{self as executor, together};
 use spin_sdk::key_value;
 use std::{
     pin::{Pin, pin},
@@ -39,9 +33,9 @@ const FAILED: Problem = "failed";
 /// again, however many more calls it goes on to make. Pinned, or each layer would hold a copy of it.
 async fn attempt<T>(work: Pin<&mut impl Future<Output = Result<T, Problem>>>) -> Result<T> {
     let outcome =
-        if task::store_failed() { Some(Err(FAILED)) } else { within_about(PATIENCE, work).await };
+        if executor::is_marked() { Some(Err(FAILED)) } else { within_about(PATIENCE, work).await };
     outcome.unwrap_or(Err("did not answer in time")).map_err(|problem| {
-        task::set_store_failed(true);
+        executor::mark();
         Code::StoreUnavailable
             .because(format!("The key-value store {problem}."))
             .with_header("retry-after", "1")
@@ -70,14 +64,6 @@ impl Store for Spin {
     async fn get_many(&self, keys: &[String]) -> Result<Vec<Option<Vec<u8>>>> {
         with_store(async |store| {
             together(keys.iter().map(|key| store.get(key))).await.into_iter().collect()
-        })
-        .await
-    }
-
-    async fn get_both(&self, [first, last]: &[String; 2]) -> Result<[Option<Vec<u8>>; 2]> {
-        with_store(async |store| {
-            let [first, last] = both(pin!(store.get(first)), pin!(store.get(last))).await;
-            Ok([first?, last?])
         })
         .await
     }

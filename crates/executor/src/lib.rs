@@ -3,14 +3,15 @@
 //! more after the answer. It also lets one request wake another only at a price that every wait pays.
 //!
 //! The runtime enters an instance for one request at a time, so a static can say whose turn it is.
+//!
+//! `abi` and `export` hold all of Curfew's `unsafe` code.
 
 mod abi;
 pub mod export;
 mod together;
 
-pub(super) use together::{both, together};
+pub use together::together;
 
-use super::wasip3::wit_stream;
 use abi::{Callback, Event, Waitable, WaitableSet};
 use std::{
     cell::RefCell,
@@ -19,6 +20,7 @@ use std::{
     sync::Arc,
     task::{Context, Wake, Waker},
 };
+use wasip3::wit_stream;
 
 type Job = Pin<Box<dyn Future<Output = ()>>>;
 type TaskId = usize;
@@ -29,7 +31,7 @@ struct Task {
     jobs: Vec<Job>,
     set: WaitableSet,
     waiting: Vec<(Waitable, Callback)>,
-    store_failed: bool,
+    marked: bool,
 }
 
 /// Never borrowed while a job or a callback runs.
@@ -56,7 +58,7 @@ impl Tasks {
             let id = self.all.len();
             let waker = Arc::new(TaskWaker(id)).into();
             let (jobs, waiting) = (Vec::new(), Vec::new());
-            self.all.push(Task { waker, jobs, set: abi::new_set(), waiting, store_failed: false });
+            self.all.push(Task { waker, jobs, set: abi::new_set(), waiting, marked: false });
             id
         })
     }
@@ -96,20 +98,20 @@ fn switch_to(id: TaskId) {
 }
 
 /// Runs `job` beside the current request, and on after its answer.
-pub(super) fn spawn(job: impl Future<Output = ()> + 'static) {
+pub fn spawn(job: impl Future<Output = ()> + 'static) {
     TASKS.with_borrow_mut(|tasks| {
         tasks.current().jobs.push(Box::pin(job));
         tasks.wake(tasks.current);
     });
 }
 
-/// Whether a call to the store has failed during the current request.
-pub(super) fn store_failed() -> bool {
-    with_current(|task| task.store_failed)
+/// Leaves a mark on the current request, which lasts until it ends.
+pub fn mark() {
+    with_current(|task| task.marked = true);
 }
 
-pub(super) fn set_store_failed(failed: bool) {
-    with_current(|task| task.store_failed = failed);
+pub fn is_marked() -> bool {
+    with_current(|task| task.marked)
 }
 
 /// Like `resume`, this returns what the runtime should do next.
@@ -117,7 +119,7 @@ fn start(job: impl Future<Output = ()> + 'static) -> u32 {
     let id = TASKS.with_borrow_mut(Tasks::claim);
     abi::set_context(id);
     switch_to(id);
-    set_store_failed(false);
+    with_current(|task| task.marked = false);
     abi::as_executor(|| {
         while deliver_ready() {}
         spawn(job);

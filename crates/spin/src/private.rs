@@ -1,8 +1,8 @@
 //! Both ends of a call to one of our components that has a private route. They ask for no credential,
 //! since only the components that the manifest allows can reach them.
 
-use super::{outbound, settings, wasip3::http::types::Method};
-use crate::{
+use crate::{outbound, settings, wasip3::http::types::Method};
+use curfew_core::{
     Code, Result,
     http::{Request, Response},
     settings::invalid,
@@ -14,19 +14,19 @@ const ARGUMENT: &str = "curfew-argument";
 const ANSWER: &str = "curfew-answer";
 
 /// The variable that names a component, and its value once it has been read.
-pub(super) struct Private(&'static str, OnceLock<String>);
+pub(crate) struct Private(&'static str, OnceLock<String>);
 
-pub(super) static COUNTER: Private = Private("counter_component", OnceLock::new());
-pub(super) static HASHER: Private = Private("hasher_component", OnceLock::new());
+pub(crate) static COUNTER: Private = Private("counter_component", OnceLock::new());
+pub(crate) static HASHER: Private = Private("hasher_component", OnceLock::new());
 
 impl Private {
     /// Where it is not, the caller does the work itself.
-    pub(super) async fn is_named(&'static self) -> Result<bool> {
+    pub(crate) async fn is_named(&'static self) -> Result<bool> {
         Ok(settings::own(self.0, &self.1).await?.is_some())
     }
 
     /// The arguments must be printable ASCII. `None` if the component failed or could not be started.
-    pub(super) async fn call<T: FromStr>(
+    pub(crate) async fn call<T: FromStr>(
         &'static self,
         arguments: [String; 2],
     ) -> Result<Option<T>> {

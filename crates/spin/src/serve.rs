@@ -1,12 +1,13 @@
 //! Between WASI's requests and responses and our own. It uses the raw types, since the SDK's copy
 //! every header and cost more than the rest of a token check.
 
-use super::{deadline::within, task, wasip3};
-use crate::{
+use crate::{deadline::within, wasip3};
+use curfew_core::{
     Code, Result,
     http::{Body, MAX_BODY_BYTES, Request, Response},
     platform::{Millis, SECOND},
 };
+use curfew_executor as executor;
 use std::rc::Rc;
 use wasip3::{
     http::types::{self, ErrorCode, Fields, Method},
@@ -16,11 +17,23 @@ use wasip3::{
 
 const BODY_PATIENCE: Millis = 10 * SECOND;
 
-/// Exports an implementation of WASI's `handler::Guest`.
+/// Exports an `async fn` from WASI's request to its response, as the component's HTTP handler.
 #[macro_export]
 macro_rules! export {
-    ($component:ident) => {
-        $crate::spin::wasip3::http::service::export!($component with_types_in $crate::spin::export);
+    ($handler:path) => {
+        mod entry {
+            use $crate::wasip3::{self, http::types};
+
+            struct Component;
+            wasip3::http::service::export!(Component with_types_in $crate::abi);
+
+            impl wasip3::exports::http::handler::Guest for Component {
+                async fn handle(raw: types::Request) -> Result<types::Response, types::ErrorCode> {
+                    use super::*;
+                    $handler(raw).await.inspect_err($crate::log_failure)
+                }
+            }
+        }
     };
 }
 
@@ -28,22 +41,20 @@ macro_rules! export {
 #[macro_export]
 macro_rules! serve {
     ($handler:path) => {
-        mod entry {
-            use $crate::spin::wasip3::{self, http::types};
+        $crate::export!(serve_wasi);
 
-            struct Component;
-            $crate::export!(Component);
-
-            impl wasip3::exports::http::handler::Guest for Component {
-                async fn handle(raw: types::Request) -> Result<types::Response, types::ErrorCode> {
-                    use super::*;
-                    let (head, incoming) = $crate::spin::Incoming::split(raw);
-                    let outcome = $handler(head, incoming).await;
-                    $crate::spin::into_wasi(outcome.unwrap_or_else(Into::into))
-                }
-            }
+        async fn serve_wasi(
+            raw: $crate::wasip3::http::types::Request,
+        ) -> Result<$crate::wasip3::http::types::Response, $crate::wasip3::http::types::ErrorCode> {
+            let (head, incoming) = $crate::Incoming::split(raw);
+            $crate::into_wasi($handler(head, incoming).await.unwrap_or_else(Into::into))
         }
     };
+}
+
+/// The executor then answers 500.
+pub fn log_failure(_: &ErrorCode) {
+    Code::Internal.because("The runtime refused an answer, or the guarded component failed.").log();
 }
 
 /// A request whose body has not been read. Its head shares it, until the head has fetched the method.
@@ -92,7 +103,7 @@ impl Incoming {
 }
 
 /// `None` as soon as there is more than `limit`.
-pub(super) async fn read_up_to(mut stream: StreamReader<u8>, limit: usize) -> Option<Vec<u8>> {
+pub(crate) async fn read_up_to(mut stream: StreamReader<u8>, limit: usize) -> Option<Vec<u8>> {
     let mut bytes = Vec::new();
     loop {
         bytes.reserve(4096);
@@ -107,21 +118,21 @@ pub(super) async fn read_up_to(mut stream: StreamReader<u8>, limit: usize) -> Op
     }
 }
 
-pub(super) fn fields(headers: Vec<(&str, String)>) -> Result<Fields, ErrorCode> {
+pub(crate) fn fields(headers: Vec<(&str, String)>) -> Result<Fields, ErrorCode> {
     let pairs = headers.into_iter().map(|(name, value)| (name.to_owned(), value.into_bytes()));
     Fields::from_list(&pairs.collect::<Vec<_>>()).map_err(|_| ErrorCode::HttpProtocolError)
 }
 
-pub(super) fn content_length(bytes: &[u8]) -> (&'static str, String) {
+pub(crate) fn content_length(bytes: &[u8]) -> (&'static str, String) {
     ("content-length", bytes.len().to_string())
 }
 
-pub(super) fn contents(bytes: Vec<u8>) -> Option<StreamReader<u8>> {
+pub(crate) fn contents(bytes: Vec<u8>) -> Option<StreamReader<u8>> {
     if bytes.is_empty() {
         return None;
     }
     let (mut writer, reader) = wit_stream::new();
-    task::spawn(async move { drop(writer.write_all(bytes).await) });
+    executor::spawn(async move { drop(writer.write_all(bytes).await) });
     Some(reader)
 }
 

@@ -1,14 +1,16 @@
 //! From the credentials in a request to a live session.
 
-use super::{LiveSession, Sessions, SignedIn};
 use crate::{
     Code, Error, Result,
-    http::{Caller, Cookies, Request, cookies::Name, require_same_origin},
+    http::{Cookies, Request, cookies::Name, require_same_origin},
+    password::Passwords,
     platform::{Clock, Store},
+    session::{LiveSession, Sessions, SignedIn},
     settings::{Admission, LocalUsers, SessionMode, Site},
+    store::Keys,
+    subject::Caller,
     token::{Keyring, Kind, SignedToken},
 };
-use futures::FutureExt;
 
 pub struct Gate<'a, P> {
     pub platform: &'a P,
@@ -20,6 +22,11 @@ pub struct Gate<'a, P> {
 impl<'a, P: Clock + Store> Gate<'a, P> {
     pub fn sessions(&self) -> Sessions<'a, P> {
         Sessions::new(self.platform, &self.site.url)
+    }
+
+    pub fn passwords(&self) -> Passwords<'a, P> {
+        let Self { platform, keyring, users, .. } = *self;
+        Passwords { platform, keys: Keys::new(&self.site.url), keyring, users }
     }
 
     pub async fn check_access_token(&self, text: &str) -> Result<(SignedToken, LiveSession)> {
@@ -48,11 +55,7 @@ impl<'a, P: Clock + Store> Gate<'a, P> {
             }
             outcome => outcome?,
         };
-        let session = self.sessions().find(&token, self.users).await?;
-        if token.kind == Kind::Refresh {
-            self.sessions().require_unspent(&session).boxed_local().await?;
-        }
-        Ok(session)
+        self.sessions().find(&token, self.users).await
     }
 
     pub async fn refresh(
