@@ -2,23 +2,31 @@
 // A Curfew node to measure, with the empty component beside it on the same runtime.
 
 import { readFileSync, readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { MANIFEST, PASSWORD, USERS, builtWith, hash, startCurfew } from '../tests/support/curfew.js';
-import { cleanEnv, tempDir } from '../tests/support/process.js';
+import { cleanEnv, root, tempDir } from '../tests/support/process.js';
 
 /** @typedef {any} App The tests' handle on a running node. */
 
 const EMPTY =
   '\n[[trigger.http]]\nroute = "/empty"\ncomponent = "empty"\n[component.empty]\nsource = "target/components/empty.wasm"\n';
+/** The guard's example, with the empty component in place of its API. */
+const GUARDED = readFileSync(join(root, 'examples/spin-app/guarded.toml'), 'utf8').replace(
+  'example-api.wasm',
+  'empty.wasm',
+);
+export const GUARDED_PATH = '/api/hello';
 // Wasmtime recompresses code that its cache has served often, which would take a core from the load.
 Object.assign(cleanEnv, { XDG_CACHE_HOME: tempDir() });
-const from = builtWith(MANIFEST + EMPTY);
+const ours = builtWith(MANIFEST + EMPTY + GUARDED);
 
 /**
  * Started twice, so that it runs from compiled code in the cache, and its memory is not a compiler's.
  * @param {object | null} redis @param {object} [settings] @param {object} [provider]
+ * @param {string} [from] A built checkout.
  * @returns {Promise<App>}
  */
-export async function startNode(redis, settings = {}, provider = undefined) {
+export async function startNode(redis, settings = {}, provider = undefined, from = ours) {
   const app = await startCurfew(
     null,
     { access_token_ttl: '1d', ...settings },
@@ -45,6 +53,21 @@ export function target(app, sessions, path = '/api/v1/auth/verify') {
     url: `http://127.0.0.1:${app.port}${path}`,
     header: 'Authorization',
     values: sessions.map(({ accessToken }) => `Bearer ${accessToken}`),
+  };
+}
+
+/**
+ * Someone who only browses an app, and whose access cookie has expired.
+ * @param {App} app In cookie mode.
+ * @returns {Promise<import('./load.js').Target>}
+ */
+export async function visitor(app) {
+  const jar = new Map();
+  await app.sso('alice', { jar });
+  return {
+    ...target(app, []),
+    header: 'Cookie',
+    values: [`cameleer-refresh=${jar.get('cameleer-refresh')}`],
   };
 }
 

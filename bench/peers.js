@@ -1,5 +1,6 @@
 // @ts-check
-// The other ways to check a session: mod_auth_openidc, which can revoke, and HAProxy, which cannot.
+// The other ways to check a session: oauth2-proxy and mod_auth_openidc, which can revoke, and HAProxy,
+// which cannot.
 
 import { chmodSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
@@ -9,6 +10,62 @@ import { send } from '../tests/support/http.js';
 import { freePort, startServer, tempDir } from '../tests/support/process.js';
 
 /** @typedef {import('./load.js').Target} Target */
+
+/**
+ * Signs a browser in at a peer, and returns what it would then send to `url`.
+ * @param {any} provider @param {string} start Leads to the provider. @param {string} url
+ * @returns {Promise<Target>}
+ */
+async function signIn(provider, start, url) {
+  const browser = { jar: new Map(), headers: { accept: 'text/html' } };
+  const parameters = await provider.authorize(
+    (await send(start, browser)).headers.location,
+    'alice',
+    new Map(),
+  );
+  const callback = provider.clients[0].redirect_uris[0];
+  await send(`${callback}?${new URLSearchParams(parameters)}`, browser);
+  const { status } = await send(url, browser);
+  if (status >= 300) throw new Error(`${url} answers ${status} after the sign-in`);
+  return { url, header: 'Cookie', values: [[...browser.jar].map((pair) => pair.join('=')).join('; ')] };
+}
+
+/**
+ * oauth2-proxy with its sessions in Redis and its request log off: asked as a reverse proxy would ask
+ * it, and as the proxy in front of `app`.
+ * @param {number} redisPort @param {string} app
+ * @returns {Promise<{check: Target, inFront: Target}>}
+ */
+export async function startOauth2Proxy(redisPort, app) {
+  const port = await freePort();
+  const origin = `http://127.0.0.1:${port}`;
+  const provider = await startProvider({ key: newKey('RS256') });
+  const client = provider.register(origin, {
+    client_secret: secret(),
+    redirect_uris: [`${origin}/oauth2/callback`],
+  });
+  const options = {
+    'http-address': `127.0.0.1:${port}`,
+    provider: 'oidc',
+    'oidc-issuer-url': provider.issuer,
+    'client-id': client.oidc_client_id,
+    'client-secret': client.oidc_client_secret,
+    'redirect-url': `${origin}/oauth2/callback`,
+    'code-challenge-method': 'S256',
+    'cookie-secret': secret().slice(0, 32),
+    'cookie-secure': false,
+    'email-domain': '*',
+    'session-store-type': 'redis',
+    'redis-connection-url': `redis://127.0.0.1:${redisPort}`,
+    'set-xauthrequest': true,
+    'request-logging': false,
+    upstream: `${new URL(app).origin}/`,
+  };
+  const flags = Object.entries(options).map(([name, value]) => `--${name}=${value}`);
+  await startServer(process.env.OAUTH2_PROXY_BIN ?? 'oauth2-proxy', flags, port);
+  const check = await signIn(provider, `${origin}/oauth2/start`, `${origin}/oauth2/auth`);
+  return { check, inFront: { ...check, url: origin + new URL(app).pathname } };
+}
 
 /**
  * Apache serves an empty file to a browser that has really signed in.
@@ -49,21 +106,7 @@ export async function startApache(redisPort) {
      </Location>\n`,
   );
   await startServer('apache2', ['-d', dir, '-f', 'apache.conf', '-DFOREGROUND'], port);
-
-  const browser = { jar: new Map(), headers: { accept: 'text/html' } };
-  const parameters = await provider.authorize(
-    (await send(`${origin}/empty`, browser)).headers.location,
-    'alice',
-    new Map(),
-  );
-  await send(`${origin}/oidc/callback?${new URLSearchParams(parameters)}`, browser);
-  const { status } = await send(`${origin}/empty`, browser);
-  if (status !== 200) throw new Error(`Apache answers ${status} after the sign-in`);
-  return {
-    url: `${origin}/empty`,
-    header: 'Cookie',
-    values: [[...browser.jar].map((pair) => pair.join('=')).join('; ')],
-  };
+  return signIn(provider, `${origin}/empty`, `${origin}/empty`);
 }
 
 /**

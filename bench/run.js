@@ -3,7 +3,7 @@
 
 import { statSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
-import { join } from 'node:path';
+import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { startProvider } from '../tests/provider/provider.js';
 import { fleet } from '../tests/support/cli.js';
@@ -12,8 +12,8 @@ import { root, run, times } from '../tests/support/process.js';
 import { startRedis } from '../tests/support/redis.js';
 import { chart } from './chart.js';
 import { alternate, timed, whole, wrk } from './load.js';
-import { startNode, target, withRealHashes } from './node.js';
-import { startApache, startHaproxy } from './peers.js';
+import { GUARDED_PATH, startNode, target, visitor, withRealHashes } from './node.js';
+import { startApache, startHaproxy, startOauth2Proxy } from './peers.js';
 import { population } from './population.js';
 import { flood, memory, outage } from './stress.js';
 
@@ -24,6 +24,7 @@ const { values: flags, positionals } = parseArgs({
     seconds: { type: 'string', default: '2' },
     soak: { type: 'string', default: '300' },
     chart: { type: 'string' },
+    against: { type: 'string' },
     help: { type: 'boolean' },
   },
 });
@@ -35,12 +36,18 @@ async function verify() {
   const [redis, provider] = [await startRedis(), await startProvider()];
   const [onRedis, onSqlite] = [await startNode(redis, {}, provider), await startNode(null, {}, provider)];
   const session = [await onRedis.sso()];
+  const empty = target(onRedis, session, '/empty');
+  const oauth2Proxy = await startOauth2Proxy(redis.port, empty.url);
   /** @type {Record<string, import('./load.js').Target>} */
   const targets = {
-    'empty component': target(onRedis, session, '/empty'),
+    'empty component': empty,
     'verify, Redis': target(onRedis, session),
-    'verify, SQLite': target(onSqlite, [await onSqlite.sso()]),
+    'oauth2-proxy, Redis': oauth2Proxy.check,
+    'visitor, Redis': await visitor(await startNode(redis, { session_mode: 'cookie' }, provider)),
+    'guard and app, Redis': target(onRedis, session, GUARDED_PATH),
+    'oauth2-proxy and app, Redis': oauth2Proxy.inFront,
     'mod_auth_openidc, Redis': await startApache(redis.port),
+    'verify, SQLite': target(onSqlite, [await onSqlite.sso()]),
     'mod_auth_openidc, shared memory': await startApache(),
     'HAProxy jwt_verify': await startHaproxy(onRedis.settings.token_secrets, target(onRedis, session)),
   };
@@ -48,6 +55,9 @@ async function verify() {
     Object.fromEntries(Object.entries(targets).map(([name, each]) => [name, () => wrk(each, seconds)])),
     rounds,
   );
+  compare('verify, Redis', 'oauth2-proxy, Redis');
+  compare('visitor, Redis', 'oauth2-proxy, Redis');
+  compare('guard and app, Redis', 'oauth2-proxy and app, Redis');
   compare('verify, Redis', 'mod_auth_openidc, Redis');
   compare('verify, Redis', 'empty component');
   compare('verify, SQLite', 'mod_auth_openidc, shared memory');
@@ -55,19 +65,23 @@ async function verify() {
   if (flags.chart) writeFileSync(flags.chart, chart(`Requests a second, on ${runtimeName}`, rates));
 }
 
-async function scale() {
+/**
+ * Checks and sign-outs on two nodes, each with a Redis of its own.
+ * @param {Record<string, {size: number, from?: string}>} pair The second is compared with the first.
+ */
+async function sideBySide(pair) {
   const provider = await startProvider();
   /** @type {Record<string, () => Promise<import('./load.js').Sample>>} */
   const contenders = {};
-  for (const size of [1000, 1_000_000]) {
-    const app = await startNode(await startRedis(), {}, provider);
+  for (const [name, { size, from }] of Object.entries(pair)) {
+    const app = await startNode(await startRedis(), {}, provider, from);
     const users = await population(app);
     await users.store(size);
     const used = Number((await app.redis.command('INFO', 'memory')).match(/used_memory:(\d+)/)[1]);
     console.log(`Redis uses ${whole(used / 1e6)} MB for ${whole(size)} sessions`);
     const sessions = Array.from({ length: 1000 }, (_, n) => users.tokens((n * size) / 1000));
-    contenders[`verify, ${whole(size)} sessions`] = () => wrk(target(app, sessions), seconds);
-    contenders[`sign-out, ${whole(size)} sessions`] = async () => {
+    contenders[`verify, ${name}`] = () => wrk(target(app, sessions), seconds);
+    contenders[`sign-out, ${name}`] = async () => {
       const sample = await timed(500, 8, (n) => app.logout(sessions[n]));
       if ((await app.live(sessions[0], sessions[499])).includes(true))
         throw new Error('a sign-out did nothing');
@@ -80,8 +94,8 @@ async function scale() {
     };
   }
   const { compare } = await alternate(contenders, rounds);
-  for (const what of ['verify', 'sign-out'])
-    compare(`${what}, 1,000,000 sessions`, `${what}, 1,000 sessions`);
+  const [first, second] = Object.keys(pair);
+  for (const what of ['verify', 'sign-out']) compare(`${what}, ${second}`, `${what}, ${first}`);
 }
 
 async function sessions() {
@@ -141,19 +155,27 @@ const PARTS = {
   doctor,
   verify,
   sessions,
-  scale,
+  scale: () => sideBySide({ '1,000 sessions': { size: 1000 }, '1,000,000 sessions': { size: 1_000_000 } }),
   memory: () => memory(soak),
   flood: () => flood(soak / 5),
   outage: () => outage(rounds),
 };
-const chosen = positionals.length ? positionals : Object.keys(PARTS);
+if (flags.against) {
+  const from = resolve(flags.against);
+  PARTS.against = () => sideBySide({ 'that build': { size: 1000, from }, 'this build': { size: 1000 } });
+}
+const chosen = flags.against
+  ? [...positionals, 'against']
+  : positionals.length
+    ? positionals
+    : Object.keys(PARTS);
 if (
   flags.help ||
   chosen.some((name) => !PARTS[name]) ||
   ![rounds, seconds, soak].every((value) => value > 0)
 ) {
   console.log(
-    `cargo xtask bench [${Object.keys(PARTS).join('|')}]... [--rounds 13] [--seconds 2] [--soak 300] [--chart FILE]`,
+    `cargo xtask bench [${Object.keys(PARTS).join('|')}]... [--rounds 13] [--seconds 2] [--soak 300] [--chart FILE] [--against BUILT_CHECKOUT]`,
   );
   process.exit(flags.help ? 0 : 2);
 }
