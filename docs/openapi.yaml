@@ -28,10 +28,13 @@ paths:
       operationId: config
       summary: The ways to sign in
       security: []
+      parameters:
+        - { name: include, in: query, schema: { enum: [endSessionUrl] }, description: Also give the provider's logout URL. }
       responses:
         '200':
           description: What a login page needs
           content: { application/json: { schema: { $ref: '#/components/schemas/Config' } } }
+        '502': { $ref: '#/components/responses/Error' }
   /api/v1/auth/oidc/login:
     get:
       operationId: beginSingleSignOn
@@ -93,6 +96,11 @@ paths:
       operationId: refresh
       summary: Trade a refresh token, from the body or its cookie, for new tokens
       security: []
+      parameters:
+        - name: Idempotency-Key
+          in: header
+          schema: { type: string }
+          description: A random value. The same token with the same key is a retry, and not reuse.
       requestBody:
         content:
           application/json:
@@ -132,6 +140,7 @@ paths:
         '302':
           description: To the login page
           headers: { Location: { required: true, schema: { type: string } } }
+        '400': { $ref: '#/components/responses/Error' }
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { $ref: '#/components/responses/Error' }
   /api/v1/auth/introspect:
@@ -160,11 +169,11 @@ paths:
       requestBody:
         content:
           application/json:
-            schema:
-              type: object
-              properties: { refreshToken: { type: string }, logoutToken: { type: string } }
+            schema: { $ref: '#/components/schemas/SignOut' }
+          application/x-www-form-urlencoded:
+            schema: { $ref: '#/components/schemas/SignOut' }
       responses:
-        '204': { description: 'Ended; or there was no live session, and nothing changed' }
+        '204': { $ref: '#/components/responses/SignedOut' }
         '400': { $ref: '#/components/responses/Error' }
         '403': { $ref: '#/components/responses/Error' }
         '503': { $ref: '#/components/responses/Error' }
@@ -213,7 +222,7 @@ paths:
       summary: End every session of a user. Role `admin`.
       parameters: [{ $ref: '#/components/parameters/Subject' }]
       responses:
-        '204': { description: Ended }
+        '204': { $ref: '#/components/responses/SignedOut' }
         '400': { $ref: '#/components/responses/Error' }
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { $ref: '#/components/responses/Error' }
@@ -291,8 +300,15 @@ components:
       description: Too many attempts
       headers: { Retry-After: { required: true, schema: { type: integer } } }
       content: { application/json: { schema: { $ref: '#/components/schemas/Error' } } }
+    SignedOut:
+      description: Done. The header says whether that ended anything.
+      headers:
+        Curfew-Ended:
+          required: true
+          schema: { enum: [all, device, none] }
+          description: What this request ended. `none` is for no credential, a dead one, or a user with no sessions.
     Tokens:
-      description: In cookie mode the tokens are in cookies, and not in the body
+      description: In cookie mode the access and refresh tokens are in cookies, and not in the body
       content: { application/json: { schema: { $ref: '#/components/schemas/Tokens' } } }
     Sessions:
       description: Live sessions, newest first
@@ -324,9 +340,16 @@ components:
         local: { type: boolean }
         sso: { type: boolean }
         cookies: { const: true, description: Present in cookie mode. }
+        endSessionUrl: { type: string, description: 'If asked for, and the provider has one. It holds no hint.' }
+    SignOut:
+      type: object
+      description: The names may also be spelt `refresh_token` and `logout_token`.
+      properties:
+        refreshToken: { type: string }
+        logoutToken: { type: string, description: 'Its session is the one that is meant, whatever else is sent.' }
     Tokens:
       type: object
-      required: [expiresIn, endSessionUrl]
+      required: [logoutToken, expiresIn, endSessionUrl]
       properties:
         accessToken: { type: string }
         refreshToken: { type: string }
@@ -379,7 +402,9 @@ components:
               address: { type: [string, 'null'] }
               provider: { enum: [local, oidc] }
     Action:
-      enum: [login, login_failed, logout, token_reuse, access_withdrawn, admin_logout, provider_logout]
+      enum:
+        [login, login_failed, logout, token_reuse, access_withdrawn, admin_logout, provider_logout,
+         session_evicted, session_expired]
     Audit:
       type: object
       required: [events, next]
@@ -398,5 +423,6 @@ components:
               actor: { type: string }
               sessionId: { type: string }
               detail: { type: string }
+              incomplete: { const: true, description: The store failed partway through this ending. }
               address: { type: [string, 'null'] }
               userAgent: { type: string }

@@ -1,6 +1,6 @@
 //! Compresses the assets, and writes the table that builds them into the component.
 
-use anyhow::Result;
+use anyhow::{Result, ensure};
 use flate2::{Compression, write::GzEncoder};
 use std::{env, fs, io::Write, path::Path};
 
@@ -9,8 +9,8 @@ fn main() -> Result<()> {
     println!("cargo::rerun-if-changed=../../static");
     let out = env::var("OUT_DIR")?;
 
-    let mut paths = vec![source.join("client/client.js")];
-    for entry in fs::read_dir(source.join("pages"))? {
+    let mut paths = Vec::new();
+    for entry in fs::read_dir(source.join("client"))?.chain(fs::read_dir(source.join("pages"))?) {
         paths.push(entry?.path());
     }
     paths.sort();
@@ -23,8 +23,9 @@ fn main() -> Result<()> {
             _ => continue,
         };
         let name = path.file_name().unwrap_or_default().display();
+        ensure!(!table.contains(&format!("name: \"{name}\"")), "two files are named {name}");
         // The pages find the client in its own folder in the tree, and beside them when served.
-        let plain = fs::read_to_string(&path)?.replace("'../client/client.js'", "'./client.js'");
+        let plain = fs::read_to_string(&path)?.replace("'../client/", "'./");
 
         let mut gzip = GzEncoder::new(Vec::new(), Compression::best());
         gzip.write_all(plain.as_bytes())?;

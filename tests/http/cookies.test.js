@@ -16,13 +16,19 @@ async function signIn(target = app) {
   return jar;
 }
 
-test('the tokens sit in scoped HttpOnly cookies, and in no body', async () => {
+test('the tokens sit in scoped HttpOnly cookies, and the body has only one that signs out', async () => {
   const jar = new Map();
   for (const answer of [
     await app.tryLogin('alice', undefined, { jar }),
     await app.auth('refresh', { method: 'POST', jar }),
   ]) {
-    assert.deepEqual(ok(answer), { expiresIn: 900, endSessionUrl: null });
+    const { logoutToken, ...rest } = ok(answer);
+    assert.deepEqual(rest, { expiresIn: 900, endSessionUrl: null });
+    refused(await app.auth('me', { token: logoutToken }), 401, 'invalid_token');
+    assert.match(
+      answer.cookies.pop(),
+      /^__Host-My_App-anchor-[\w-]+=[^;]+; HttpOnly; SameSite=Lax; Secure; Path=\/;/,
+    );
     const shapes = answer.cookies.map((cookie) => cookie.replace(/=[^;]+/, '').replace(/\d+$/, ''));
     assert.deepEqual(
       shapes,

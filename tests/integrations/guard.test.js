@@ -88,3 +88,9 @@ test('in cookie mode and under a base path, a person is sent to sign in, and gua
     'cross_site_request',
   );
 });
+
+test('an answer that says nothing of caching gets no-store, and one that does keeps its own', async () => {
+  const { accessToken: token } = await app.login();
+  assert.equal((await send(hello, { token })).headers['cache-control'], 'no-store');
+  assert.equal((await send(`${hello}/cached`, { token })).headers['cache-control'], 'private, max-age=60');
+});

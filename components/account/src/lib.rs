@@ -48,8 +48,9 @@ async fn route(request: Request, incoming: Incoming) -> Result<Response> {
         ["admin", "users", user, "logout"] => {
             let admin = admit("POST", Some("admin")).await?;
             let caller = spin::caller(&request).await?;
-            gate.sessions().end_all(&subject(&decode_segment(user))?, &admin, &caller).await?;
-            Ok(Response::empty(204))
+            let user = subject(&decode_segment(user))?;
+            let ended = gate.sessions().end_all(&user, gate.users, &admin, &caller).await?;
+            Ok(Response::signed_out(ended))
         }
         ["admin", "audit"] => {
             admit("GET", Some("admin")).await?;

@@ -38,7 +38,6 @@ async fn forward(
     received: types::Request,
     session: &LiveSession,
 ) -> Result<types::Response, types::ErrorCode> {
-    let failed = || types::ErrorCode::HttpProtocolError;
     let headers = received.get_headers().clone();
     for (name, _) in headers.copy_all().iter().filter(|(name, _)| is_identity_header(name)) {
         headers.delete(name).map_err(|_| failed())?;
@@ -56,6 +55,29 @@ async fn forward(
         .and(request.set_authority(authority.as_deref()))
         .and(request.set_path_with_query(target.as_deref()))
         .map_err(|()| failed())?;
-    // Handed back as it came. The SDK's own conversion copies the body on an executor that is not running.
-    spin_sdk::http::next(request).await?.into_body().take_unstarted().ok_or_else(failed)
+    let (head, mut body) = spin_sdk::http::next(request).await?.into_parts();
+    // The SDK's own conversion back would copy the body, on an executor that is not running.
+    let response = body.take_unstarted().ok_or_else(failed)?;
+    // A 304 stands for an earlier answer, whose rules it must not replace.
+    let sets_caching =
+        ["cache-control", "expires"].iter().any(|name| head.headers.contains_key(*name));
+    if sets_caching || head.status == 304 {
+        Ok(response)
+    } else {
+        uncached(response, head.status.into())
+    }
+}
+
+/// Or a browser would guess how long it may keep the page, and show it after the sign-out.
+fn uncached(received: types::Response, status: u16) -> Result<types::Response, types::ErrorCode> {
+    let headers = received.get_headers().clone();
+    headers.append("cache-control", b"no-store").map_err(|_| failed())?;
+    let (body, trailers) = types::Response::consume_body(received, wit_future::new(|| Ok(())).1);
+    let (response, _sent) = types::Response::new(headers, Some(body), trailers);
+    response.set_status_code(status).map_err(|()| failed())?;
+    Ok(response)
+}
+
+fn failed() -> types::ErrorCode {
+    types::ErrorCode::HttpProtocolError
 }

@@ -3,7 +3,7 @@
 use curfew_core::{
     Result,
     gate::Gate,
-    http::{Cookies, Response, ReturnTo, cookies::Name},
+    http::{Anchor, Cookies, Request, Response, ReturnTo, cookies::Name},
     oidc::Provider,
     platform::SECOND,
     session::{SignedIn, Tokens},
@@ -17,7 +17,6 @@ use serde::Serialize;
 struct Bearer<'a> {
     access_token: &'a str,
     refresh_token: &'a str,
-    logout_token: &'a str,
 }
 
 #[derive(Serialize)]
@@ -25,6 +24,7 @@ struct Bearer<'a> {
 struct Answer<'a> {
     #[serde(flatten)]
     bearer: Option<Bearer<'a>>,
+    logout_token: &'a str,
     expires_in: u64,
     end_session_url: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -33,7 +33,7 @@ struct Answer<'a> {
 
 pub async fn answer(
     gate: &Gate<'static, Spin>,
-    cookies: &Cookies<'_>,
+    request: &Request,
     signed_in: &SignedIn,
     return_to: Option<&ReturnTo>,
 ) -> Result<Response> {
@@ -50,18 +50,20 @@ pub async fn answer(
     let response = Response::json(
         200,
         &Answer {
-            bearer: in_body.then_some(Bearer {
-                access_token: &tokens.access,
-                refresh_token: &tokens.refresh,
-                logout_token: &tokens.logout,
-            }),
+            bearer: in_body
+                .then_some(Bearer { access_token: &tokens.access, refresh_token: &tokens.refresh }),
+            logout_token: &tokens.logout,
             expires_in: tokens.access_lasts.div_ceil(SECOND),
             end_session_url: end_session_url.map(String::from),
             return_to,
         },
     );
-    let kept = [(Name::Access, &tokens.access), (Name::Refresh, &tokens.refresh)]
-        .into_iter()
-        .filter(|_| !in_body);
-    Ok(response.cookies(kept.map(|(name, token)| cookies.set(name, token, tokens.session_lasts))))
+    if in_body {
+        return Ok(response);
+    }
+    let cookies = Cookies::read(gate.site, request);
+    let kept = [(Name::Access, &tokens.access), (Name::Refresh, &tokens.refresh)];
+    Ok(response
+        .cookies(kept.map(|(name, token)| cookies.set(name, token, tokens.session_lasts)))
+        .cookies(Anchor::read(&cookies, request).map(|a| a.to_session(&Spin, session.id()))))
 }

@@ -6,7 +6,9 @@ use answer::answer;
 use curfew_core::{
     Result,
     gate::Gate,
-    http::{Body, Cookies, Request, Response, cookies::Name, no_such_route, require_same_origin},
+    http::{
+        Anchor, Body, Cookies, Request, Response, cookies::Name, no_such_route, require_same_origin,
+    },
     oidc::{self, Callback, Provider},
     platform::{Clock, Millis, SECOND},
     settings::SessionMode,
@@ -56,7 +58,7 @@ async fn login(Context { gate, request, body, caller }: &Context) -> Result<Resp
     let user = gate.passwords().check(&login.username, &login.password, caller).await?;
     let signed_in = gate.sessions().start(user, caller, lasts).await?;
     let cookies = Cookies::read(gate.site, request);
-    Ok(answer(gate, &cookies, &signed_in, None).await?.cookies(cookies.clear([Name::SigningOut])))
+    Ok(answer(gate, request, &signed_in, None).await?.cookies(cookies.clear([Name::SigningOut])))
 }
 
 async fn callback(Context { gate, request, body, caller }: &Context) -> Result<Response> {
@@ -65,14 +67,15 @@ async fn callback(Context { gate, request, body, caller }: &Context) -> Result<R
     let provider = Provider::new(&Spin, url, provider, PROVIDER_PATIENCE);
     let cookies = Cookies::read(gate.site, request);
     let callback: Callback = body.json("{code, state, iss?}")?;
-    let matched = callback.match_attempt(Spin.now(), gate.keyring, url, &cookies)?;
+    let anchor = Anchor::read(&cookies, request);
+    let matched = callback.match_attempt(Spin.now(), gate.keyring, url, &cookies, anchor)?;
 
     let finish = async {
         let (secret, admission) = (settings::client_secret().await?, settings::admission().await?);
         let lasts = settings::lifetimes().await?.session;
         let user = provider.sign_in(&matched, secret, admission, caller).await?;
         let signed_in = gate.sessions().start(user, caller, lasts).await?;
-        let response = answer(gate, &cookies, &signed_in, Some(matched.return_to())).await?;
+        let response = answer(gate, request, &signed_in, Some(matched.return_to())).await?;
         Result::Ok(response.cookies(cookies.clear([Name::SignedOut, Name::SigningOut])))
     };
     let outcome: Result<Response> = finish.await;
@@ -96,5 +99,5 @@ async fn refresh(Context { gate, request, body, caller }: &Context) -> Result<Re
         )
         .await;
     }
-    answer(gate, &Cookies::read(gate.site, request), &signed_in, None).await
+    answer(gate, request, &signed_in, None).await
 }

@@ -2,7 +2,9 @@
 
 use curfew_core::{
     Result,
-    http::{Cookies, Request, Response, ReturnTo, cookies::Name, no_such_route, sign_in_url},
+    http::{
+        Anchor, Cookies, Request, Response, ReturnTo, cookies::Name, no_such_route, sign_in_url,
+    },
     oidc::{self, LoginAttempt, Provider},
     platform::{Millis, SECOND},
     settings::{Prompt, SessionMode, Site},
@@ -18,7 +20,7 @@ async fn route(request: Request, _: Incoming) -> Result<Response> {
     let site = settings::site().await?;
     request.require_method("GET")?;
     match site.url.route(request.path()) {
-        "/api/v1/auth/config" => config(site).await,
+        "/api/v1/auth/config" => config(site, &request).await,
         "/api/v1/auth/oidc/login" => match redirect(site, &request).await {
             // A person should see the login page, not JSON.
             Err(error) if request.is_navigation() => {
@@ -34,7 +36,7 @@ async fn route(request: Request, _: Incoming) -> Result<Response> {
     }
 }
 
-async fn config(site: &Site) -> Result<Response> {
+async fn config(site: &Site, request: &Request) -> Result<Response> {
     #[derive(Serialize)]
     #[serde(rename_all = "camelCase")]
     struct Config<'a> {
@@ -43,12 +45,22 @@ async fn config(site: &Site) -> Result<Response> {
         sso: bool,
         #[serde(skip_serializing_if = "std::ops::Not::not")]
         cookies: bool,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        end_session_url: Option<String>,
+    }
+    // Only when asked: it needs the store and perhaps the provider, and a login page needs neither.
+    let is_asked = request.parameter("include").as_deref() == Some("endSessionUrl");
+    let mut end_session_url = None;
+    if let Some(provider) = settings::provider().await?.as_ref().filter(|_| is_asked) {
+        let provider = Provider::new(&Spin, &site.url, provider, PROVIDER_PATIENCE);
+        end_session_url = provider.bare_end_session_url().await?.map(String::from);
     }
     let config = Config {
         app_name: &site.app_name,
         local: !settings::local_users().await?.is_empty(),
         sso: settings::provider().await?.is_some(),
         cookies: site.mode == SessionMode::Cookie,
+        end_session_url,
     };
     Ok(Response::json(200, &config))
 }
@@ -60,9 +72,15 @@ async fn redirect(site: &Site, request: &Request) -> Result<Response> {
         || cookies.has(Name::SignedOut)
         || cookies.has(Name::SigningOut);
     let return_to = ReturnTo::parse(&site.url, request.parameter("return_to").as_deref());
-    let attempt = LoginAttempt::begin(&Spin, return_to, forced);
+    let mut attempt = LoginAttempt::begin(&Spin, return_to, forced);
 
-    let keep = attempt.cookies(&Spin, settings::keyring().await?, &site.url, &cookies)?;
+    let anchor = Anchor::read(&cookies, request);
+    let mut keep =
+        attempt.cookies(&Spin, settings::keyring().await?, &site.url, &cookies, anchor)?;
+    // A page that is signing out writes `1` only if these are all that it has to try again with.
+    if cookies.get(Name::SigningOut).any(|mark| mark != "1") {
+        keep.extend(cookies.clear([Name::Access, Name::Refresh]));
+    }
     let provider = Provider::new(&Spin, &site.url, provider, PROVIDER_PATIENCE);
     Ok(Response::redirect(provider.authorization_url(&attempt).await?).cookies(keep))
 }

@@ -3,9 +3,9 @@
 mod introspect;
 
 use curfew_core::{
-    Code, Result,
+    Code, Error, Result,
     gate::Gate,
-    http::{Request, Response, identity_headers, no_such_route, sign_in_url},
+    http::{Request, Response, identity_headers, no_such_route, required_roles, sign_in_url},
     platform::Store,
     store::Keys,
     subject::{Profile, SessionId, Subject},
@@ -35,6 +35,8 @@ async fn route(request: Request, incoming: Incoming) -> Result<Response> {
 }
 
 async fn verify(gate: &Gate<'_, Spin>, request: &Request) -> Result<Response> {
+    // Logged, since nginx shows its operator nothing of this answer.
+    let roles = required_roles(request).inspect_err(Error::log)?;
     let session = match gate.authenticate_visitor(request).await {
         Err(error) if error.status == 401 && request.is_navigation() => {
             let page =
@@ -47,7 +49,7 @@ async fn verify(gate: &Gate<'_, Spin>, request: &Request) -> Result<Response> {
         }
         outcome => outcome?,
     };
-    for role in request.parameters("role") {
+    for role in roles {
         session.require_role(&role)?;
     }
     let mut response = Response::empty(200);

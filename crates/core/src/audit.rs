@@ -8,8 +8,8 @@ use crate::{
 };
 use serde::{Deserialize, Serialize};
 
-/// A circle of keys. Strangers cause failures and any user can cause sign-ins, so each has its own
-/// and neither can push out the record of how sessions ended.
+/// A circle of keys. Strangers cause failures, any user can cause sign-ins, and sessions lapse in
+/// bulk. So each kind has its own, and none can push out the record of who ended a session.
 struct Ring {
     name: &'static str,
     size: i64,
@@ -19,6 +19,7 @@ struct Ring {
 const ENDINGS: Ring = Ring { name: "endings", size: 5000, number: 0 };
 const LOGINS: Ring = Ring { name: "logins", size: 2000, number: 1 };
 const FAILURES: Ring = Ring { name: "failures", size: 500, number: 2 };
+const LAPSES: Ring = Ring { name: "lapses", size: 1000, number: 3 };
 
 const READ_AT_ONCE: usize = 250;
 /// An id is its time multiplied by this, plus enough to tell apart the events of one millisecond.
@@ -36,6 +37,8 @@ pub enum Action {
     AccessWithdrawn,
     AdminLogout,
     ProviderLogout,
+    SessionEvicted,
+    SessionExpired,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -51,6 +54,9 @@ pub struct Event {
     session_id: Option<SessionId>,
     #[serde(skip_serializing_if = "Option::is_none")]
     detail: Option<String>,
+    /// The store failed partway, so what the event tells of may not have happened in full.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    incomplete: bool,
     #[serde(flatten)]
     caller: Caller,
 }
@@ -58,7 +64,17 @@ pub struct Event {
 impl Event {
     pub(crate) fn new(action: Action, subject: Option<&Subject>, caller: &Caller) -> Self {
         let (subject, caller) = (subject.cloned(), caller.clone());
-        Self { id: 0, at: 0, action, subject, actor: None, session_id: None, detail: None, caller }
+        Self {
+            id: 0,
+            at: 0,
+            action,
+            subject,
+            actor: None,
+            session_id: None,
+            detail: None,
+            incomplete: false,
+            caller,
+        }
     }
 
     pub(crate) fn session(self, id: &SessionId) -> Self {
@@ -67,6 +83,10 @@ impl Event {
 
     pub(crate) fn by(self, actor: &Subject) -> Self {
         Self { actor: Some(actor.clone()), ..self }
+    }
+
+    pub(crate) fn incomplete(self, incomplete: bool) -> Self {
+        Self { incomplete, ..self }
     }
 
     pub(crate) fn detail(self, detail: &str) -> Self {
@@ -110,8 +130,6 @@ impl<'a, P: Clock + Store> Trail<'a, P> {
 
     /// Cannot fail: what the event tells of has already happened, and the log line keeps it.
     pub(crate) async fn record(&self, mut event: Event) {
-        event.at = self.platform.now();
-        event.id = event.at * IDS_PER_MILLISECOND;
         let stored = self.store(&mut event).await.is_ok();
 
         #[derive(Serialize)]
@@ -124,10 +142,14 @@ impl<'a, P: Clock + Store> Trail<'a, P> {
         log::line("audit", &Line { tenant: self.keys.tenant(), stored, event: &event });
     }
 
-    async fn store(&self, event: &mut Event) -> Result<()> {
+    /// Writes no log line.
+    pub(crate) async fn store(&self, event: &mut Event) -> Result<()> {
+        event.at = self.platform.now();
+        event.id = event.at * IDS_PER_MILLISECOND;
         let ring = match event.action {
             Action::Login => LOGINS,
             Action::LoginFailed => FAILURES,
+            Action::SessionEvicted | Action::SessionExpired => LAPSES,
             _ => ENDINGS,
         };
         let ticket = self.platform.increment(&self.keys.audit_counter(ring.name), 1).await? - 1;
@@ -139,7 +161,7 @@ impl<'a, P: Clock + Store> Trail<'a, P> {
     /// Newest first. Nodes' clocks differ, so a ring is not in order and all of it is read.
     pub async fn page(&self, filter: &Filter) -> Result<Page> {
         let mut events: Vec<Event> = Vec::new();
-        for ring in [ENDINGS, LOGINS, FAILURES] {
+        for ring in [ENDINGS, LOGINS, FAILURES, LAPSES] {
             let written = self.platform.increment(&self.keys.audit_counter(ring.name), 0).await?;
             let keys = (0..written.min(ring.size)).map(|at| self.keys.audit_event(ring.name, at));
             for batch in keys.collect::<Vec<_>>().chunks(READ_AT_ONCE) {

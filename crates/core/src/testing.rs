@@ -2,7 +2,7 @@
 
 use crate::{
     Code, Result,
-    gate::Gate,
+    gate::{Gate, Posted},
     http::Request,
     platform::{Clock, DAY, Millis, Random, Store},
     session::{Authenticated, Login, Scope, Tokens},
@@ -101,7 +101,12 @@ impl Node {
     }
 
     pub async fn refresh(&self, tokens: &Tokens) -> Result<Tokens> {
-        let (request, admission) = (request("POST", &[]), group::<Admission>(&[]));
+        self.refresh_with_key(tokens, "").await
+    }
+
+    pub async fn refresh_with_key(&self, tokens: &Tokens, key: &str) -> Result<Tokens> {
+        let (request, admission) =
+            (request("POST", &[("idempotency-key", key)]), group::<Admission>(&[]));
         self.issue(
             &self
                 .gate()
@@ -113,8 +118,8 @@ impl Node {
 
     /// Whether there was a session to end.
     pub async fn sign_out(&self, tokens: &Tokens, scope: Scope) -> Result<bool> {
-        let session =
-            self.gate().session_to_end(&request("POST", &[]), vec![tokens.access.clone()]).await?;
+        let request = request("POST", &[("authorization", &format!("Bearer {}", tokens.access))]);
+        let session = self.gate().session_to_end(&request, Posted::default()).await?.session;
         let Some(session) = session else { return Ok(false) };
         self.gate().sessions().sign_out(&session, scope, &Caller::default()).await.map(|()| true)
     }

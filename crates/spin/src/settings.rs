@@ -43,9 +43,23 @@ pub(crate) async fn own(
     Ok(Some(value.await?.trim()).filter(|value| !value.is_empty()))
 }
 
+/// Absent or empty, it admits everyone who is signed in. So a name that was meant for it, or a value of
+/// nothing but spaces, is an error.
 pub async fn guard_role() -> Result<Option<&'static str>> {
     static CELL: OnceLock<String> = OnceLock::new();
-    own("guard_role", &CELL).await
+    let role = once(&CELL, async || match optional("guard_role").await? {
+        Some(role) if role.is_empty() || !role.trim().is_empty() => Ok(role),
+        Some(_) => Err(invalid("guard_role", "holds only spaces. Name a role, or make it empty")),
+        None => {
+            for name in ["guard_roles", "guardrole", "guard_rol"] {
+                if optional(name).await?.is_some() {
+                    return Err(invalid(name, "does not exist. Name it `guard_role` in spin.toml"));
+                }
+            }
+            Ok(String::new())
+        }
+    });
+    Ok(Some(role.await?.trim()).filter(|role| !role.is_empty()))
 }
 
 macro_rules! groups {

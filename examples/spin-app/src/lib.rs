@@ -19,6 +19,10 @@ async fn handle(request: Request) -> Result<impl IntoResponse> {
         .map(|(name, value)| (name.to_string(), value.to_str().ok().into()))
         .collect();
     let body = json!({ "path": request.uri().path(), "identity": identity }).to_string();
-    let answer = Response::builder().header("content-type", "application/json");
+    let mut answer = Response::builder().header("content-type", "application/json");
+    // The guard forbids caching, unless the app has a rule of its own.
+    if request.uri().path().ends_with("/cached") {
+        answer = answer.header("cache-control", "private, max-age=60");
+    }
     Ok(answer.body(box_body(FullBody::new(body.into())))?)
 }

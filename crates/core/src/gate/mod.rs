@@ -1,8 +1,12 @@
 //! From the credentials in a request to a live session.
 
+mod sign_out;
+
+pub use sign_out::{Posted, SignOut};
+
 use crate::{
     Code, Error, Result,
-    http::{Cookies, Request, cookies::Name, require_same_origin},
+    http::{Anchor, Cookies, Request, cookies::Name, require_same_origin},
     password::Passwords,
     platform::{Clock, Store},
     session::{LiveSession, Sessions, SignedIn},
@@ -69,31 +73,9 @@ impl<'a, P: Clock + Store> Gate<'a, P> {
             Some(text) => self.current(text, Kind::Refresh)?,
             None => self.cookie_token(request, Kind::Refresh)?,
         };
+        let retry_key = request.header("idempotency-key").filter(|key| !key.trim().is_empty());
         let session = self.sessions().find_or_forget(&token, self.users).await?;
-        self.sessions().rotate(session, admission, caller).await
-    }
-
-    /// The session that a sign-out is for. Any token of a live session will do, even an expired or
-    /// spent one: if a thief has refreshed first, the owner must still be able to end it.
-    pub async fn session_to_end(
-        &self,
-        request: &Request,
-        posted: Vec<String>,
-    ) -> Result<Option<LiveSession>> {
-        let mut texts: Vec<String> = request.bearer_token().into_iter().chain(posted).collect();
-        if self.site.mode == SessionMode::Cookie {
-            let cookies = Cookies::read(self.site, request);
-            texts.extend(
-                cookies.get(Name::Access).chain(cookies.get(Name::Refresh)).map(str::to_owned),
-            );
-        }
-        for token in texts.iter().filter_map(|text| self.signed(text).ok()) {
-            match self.sessions().find_or_forget(&token, self.users).await {
-                Err(error) if error.is_refusal() => {}
-                outcome => return outcome.map(Some),
-            }
-        }
-        Ok(None)
+        self.sessions().rotate(session, retry_key.as_deref(), admission, caller).await
     }
 
     fn signed(&self, text: &str) -> Result<SignedToken> {
@@ -116,16 +98,22 @@ impl<'a, P: Clock + Store> Gate<'a, P> {
             return Err(missing());
         }
         let cookies = Cookies::read(self.site, request);
-        // Script cannot delete our cookies. It sets this one when its sign-out did not reach us.
+        // Script cannot delete our cookies. It sets this one as soon as Sign out is pressed.
         if cookies.has(Name::SigningOut) {
             return Err(Code::TokenRevoked.because("This browser has signed out."));
         }
         let name = if kind == Kind::Access { Name::Access } else { Name::Refresh };
-        // A tenant further up the same host may use the same name.
-        let token =
-            cookies.get(name).find_map(|text| self.signed(text).ok()).ok_or_else(missing)?;
+        let token = self.in_cookies(request, &cookies, name).ok_or_else(missing)?;
         require_same_origin(&self.site.url, request)?;
         token.current(kind, self.platform.now())
+    }
+
+    /// The token that this tenant gave this browser. A tenant further up the same host may use the
+    /// same name, and a sibling host may have planted some of ours.
+    fn in_cookies(&self, request: &Request, cookies: &Cookies, name: Name) -> Option<SignedToken> {
+        let anchor = Anchor::read(cookies, request);
+        let mut signed = cookies.get(name).filter_map(|text| self.signed(text).ok());
+        signed.find(|token| anchor.as_ref().is_none_or(|anchor| anchor.admits_token(token)))
     }
 }
 

@@ -2,14 +2,19 @@
 
 use super::Request;
 use crate::{
-    platform::{Millis, SECOND},
+    digest,
+    platform::{DAY, Millis, SECOND},
     settings::Site,
 };
 use cookie::{Cookie, SameSite, time::Duration};
 
+/// RFC 6265bis §4.1.3.2: no other host can set a cookie whose name begins so.
+const HOST_ONLY: &str = "__Host-";
 const ATTEMPT: &str = "attempt-";
-/// More than one of a name comes only from tenants on other paths of the same host.
-const MAX_OF_ONE_NAME: usize = 4;
+/// More than a browser keeps for one site, so that those from a sibling host cannot crowd ours out.
+const MAX_OF_ONE_NAME: usize = 200;
+/// The longest that browsers keep a cookie.
+pub const LONGEST: Millis = 400 * DAY;
 
 #[derive(Clone, Copy)]
 pub enum Name<'a> {
@@ -17,32 +22,36 @@ pub enum Name<'a> {
     Refresh,
     /// With `oidc_prompt = after_logout`: the next single sign-on must be forced.
     SignedOut,
-    /// Set by the page, when it signed out and we did not confirm it.
+    /// Set by the page when Sign out is pressed, and cleared when we have answered.
     SigningOut,
     /// One for each sign-in attempt, so that tabs do not undo each other.
     Attempt(&'a str),
+    /// See `Anchor`.
+    Anchor,
 }
 
 impl Name<'_> {
     pub fn in_full(self, site: &Site) -> String {
-        prefix(site) + &self.suffix()
-    }
-
-    fn suffix(self) -> String {
+        let prefix = prefix(site);
         match self {
-            Self::Access => "access".to_owned(),
-            Self::Refresh => "refresh".to_owned(),
-            Self::SignedOut => "signed-out".to_owned(),
-            Self::SigningOut => "signing-out".to_owned(),
-            Self::Attempt(id) => format!("{ATTEMPT}{id}"),
+            Self::Access => prefix + "access",
+            Self::Refresh => prefix + "refresh",
+            Self::SignedOut => prefix + "signed-out",
+            Self::SigningOut => prefix + "signing-out",
+            Self::Attempt(id) => [&prefix, ATTEMPT, id].concat(),
+            // Its path must be `/`, so the name tells apart the tenants of one host.
+            Self::Anchor => match site.url.base_path() {
+                "" => [HOST_ONLY, &prefix, "anchor"].concat(),
+                base => [HOST_ONLY, &prefix, "anchor-", &digest::fingerprint(base)].concat(),
+            },
         }
     }
 }
 
 /// The cookies in a request that are ours.
 pub struct Cookies<'a> {
-    site: &'a Site,
-    /// By the part of the name after the prefix, in the order sent: oldest first, within one path.
+    pub(super) site: &'a Site,
+    /// In the order sent: oldest first, within one path.
     received: Vec<(String, String)>,
 }
 
@@ -53,16 +62,19 @@ impl<'a> Cookies<'a> {
         // The library reads each pair as a `Set-Cookie`, which brings a parser of dates with it.
         let ours = header.split(';').filter_map(|pair| {
             let (name, value) = pair.split_once('=')?;
-            let suffix =
-                name.trim().strip_prefix(&prefix).filter(|s| s.chars().all(is_name_char))?;
-            Some((suffix.to_owned(), unquote(value.trim()).to_owned()))
+            // A browser takes no other space for one, and would let anyone set a name that began with it.
+            let name = name.trim_matches([' ', '\t']);
+            let begins = |name: &str| name.starts_with(&prefix);
+            let is_ours = begins(name) || name.strip_prefix(HOST_ONLY).is_some_and(begins);
+            (is_ours && name.chars().all(is_name_char))
+                .then(|| (name.to_owned(), unquote(value.trim()).to_owned()))
         });
         Self { site, received: ours.collect() }
     }
 
     pub fn get(&self, name: Name) -> impl Iterator<Item = &str> {
-        let suffix = name.suffix();
-        let values = self.received.iter().filter(move |(other, _)| *other == suffix);
+        let name = name.in_full(self.site);
+        let values = self.received.iter().filter(move |(other, _)| *other == name);
         values.map(|(_, value)| value.as_str()).take(MAX_OF_ONE_NAME)
     }
 
@@ -72,9 +84,9 @@ impl<'a> Cookies<'a> {
 
     /// Each attempt's name and size.
     pub fn attempts(&self) -> impl DoubleEndedIterator<Item = (Name<'_>, usize)> {
-        let attempts = self.received.iter();
-        attempts.filter_map(|(suffix, value)| {
-            Some((Name::Attempt(suffix.strip_prefix(ATTEMPT)?), value.len()))
+        let prefix = Name::Attempt("").in_full(self.site);
+        self.received.iter().filter_map(move |(name, value)| {
+            Some((Name::Attempt(name.strip_prefix(&prefix)?), value.len()))
         })
     }
 
@@ -83,6 +95,7 @@ impl<'a> Cookies<'a> {
         let base = self.site.url.base_path();
         let path = match name {
             Name::Attempt(_) => format!("{base}/api/v1/auth"),
+            Name::Anchor => "/".to_owned(),
             _ if base.is_empty() => "/".to_owned(),
             _ => base.to_owned(),
         };

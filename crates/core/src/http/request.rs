@@ -49,8 +49,13 @@ impl Request {
     }
 
     pub fn parameters(&self, name: &str) -> Vec<String> {
-        let query = self.target.as_bytes().get(self.path_length + 1..);
-        query.map(|query| fields(query, name)).unwrap_or_default()
+        fields(self.query(), name)
+    }
+
+    pub fn query(&self) -> form_urlencoded::Parse<'_> {
+        form_urlencoded::parse(
+            self.target.as_bytes().get(self.path_length + 1..).unwrap_or_default(),
+        )
     }
 
     /// An empty parameter counts as absent.
@@ -125,7 +130,7 @@ impl Body {
     }
 
     pub fn form_field(&self, name: &str) -> Result<String> {
-        match <[String; 1]>::try_from(fields(&self.0, name)) {
+        match <[String; 1]>::try_from(fields(form_urlencoded::parse(&self.0), name)) {
             Ok([value]) => Ok(value.trim().to_owned()),
             Err(_) => {
                 Err(Code::InvalidRequest.because(format!("The form must have one `{name}`.")))
@@ -134,8 +139,7 @@ impl Body {
     }
 }
 
-fn fields(encoded: &[u8], name: &str) -> Vec<String> {
-    let pairs = form_urlencoded::parse(encoded);
+fn fields(pairs: form_urlencoded::Parse, name: &str) -> Vec<String> {
     pairs.filter(|(key, _)| key == name).map(|(_, value)| value.into_owned()).collect()
 }
 

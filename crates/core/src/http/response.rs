@@ -1,6 +1,6 @@
 //! Answers, and the one way in which an error becomes one.
 
-use crate::{Code, Error};
+use crate::{Code, Error, session::Scope};
 use serde::Serialize;
 
 pub struct Response {
@@ -22,6 +22,16 @@ impl Response {
                 .header("x-content-type-options", "nosniff"),
             Err(_) => Self::empty(500),
         }
+    }
+
+    /// The answer to a sign-out, which says what this very request ended.
+    pub fn signed_out(ended: Option<Scope>) -> Self {
+        let word = match ended {
+            Some(Scope::Everywhere) => "all",
+            Some(Scope::Device) => "device",
+            None => "none",
+        };
+        Self::empty(204).header("curfew-ended", word)
     }
 
     pub fn redirect(location: impl Into<String>) -> Self {

@@ -4,7 +4,7 @@
 use super::{Discovery, discovery::with_parameters};
 use crate::{
     Code, Result, digest,
-    http::{Cookies, ReturnTo, cookies::Name},
+    http::{Anchor, Cookies, ReturnTo, cookies::Name},
     platform::{Clock, MINUTE, Millis, Random},
     settings::{ProviderSettings, PublicUrl},
     token::Keyring,
@@ -28,6 +28,9 @@ pub struct LoginAttempt {
     pub(super) began_at: Millis,
     pub(super) forced: bool,
     return_to: ReturnTo,
+    /// From the anchor, on https.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    browser: Option<String>,
 }
 
 impl LoginAttempt {
@@ -39,6 +42,7 @@ impl LoginAttempt {
             began_at: platform.now(),
             forced,
             return_to,
+            browser: None,
         }
     }
 
@@ -74,12 +78,15 @@ impl LoginAttempt {
 
     /// The `Set-Cookie` values that keep this attempt and drop the oldest ones that no longer fit.
     pub fn cookies(
-        &self,
+        &mut self,
         random: &impl Random,
         keyring: &Keyring,
         tenant: &PublicUrl,
         cookies: &Cookies,
+        anchor: Option<Anchor>,
     ) -> Result<Vec<String>> {
+        let (browser, new_anchor) = anchor.map(|anchor| anchor.name_browser(random)).unzip();
+        self.browser = browser;
         let plain = serde_json::to_vec(self).unwrap_or_default();
         let sealed = keyring.seal(random, &context(tenant, &self.state), &plain)?;
         let mut total = sealed.len() + COOKIE_NAME_BYTES;
@@ -89,6 +96,7 @@ impl LoginAttempt {
         });
         let mut headers = cookies.clear(surplus);
         headers.push(cookies.set(Name::Attempt(&cookie_id(&self.state)), &sealed, LIFETIME));
+        headers.extend(new_anchor.flatten());
         Ok(headers)
     }
 }
@@ -125,12 +133,17 @@ impl Callback {
         keyring: &Keyring,
         tenant: &PublicUrl,
         cookies: &Cookies,
+        anchor: Option<Anchor>,
     ) -> Result<MatchedCallback> {
         let (id, context) = (cookie_id(&self.state), context(tenant, &self.state));
         let plain =
             cookies.get(Name::Attempt(&id)).find_map(|sealed| keyring.open(&context, sealed));
         let attempt = plain.and_then(|plain| serde_json::from_slice::<LoginAttempt>(&plain).ok());
-        match attempt.filter(|attempt| now < attempt.began_at + LIFETIME) {
+        let began_here = |attempt: &LoginAttempt| {
+            let both = anchor.zip(attempt.browser.as_deref());
+            both.is_none_or(|(anchor, browser)| anchor.admits_attempt(browser))
+        };
+        match attempt.filter(|attempt| now < attempt.began_at + LIFETIME).filter(began_here) {
             Some(attempt) => Ok(MatchedCallback { attempt, callback: self }),
             None => Err(Code::InvalidState.because(format!(
                 "This sign-in is finished, took over 30 minutes, or began in another browser. \

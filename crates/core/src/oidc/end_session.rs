@@ -8,7 +8,7 @@ use super::{
 };
 use crate::{
     Result,
-    platform::{Clock, Outbound, Store},
+    platform::{Clock, Millis, Outbound, Store},
     settings::ProviderSettings,
     subject::Hint,
 };
@@ -72,6 +72,12 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
         let hint = hint.filter(|hint| hint.is_usable(&discovery, keys.as_ref()));
         let hint = hint.map(|hint| hint.id_token.as_str());
         Ok(end_session_url(self.settings, &discovery, &self.tenant.post_logout_uri(), hint))
+    }
+
+    /// For someone whose session with us is over, so that there is no hint to give.
+    pub async fn bare_end_session_url(&self) -> Result<Option<Url>> {
+        let discovery = self.discovery(Millis::MAX, Budget::Stranger).await?;
+        Ok(end_session_url(self.settings, &discovery, &self.tenant.post_logout_uri(), None))
     }
 
     /// Renews the stored copies if the budget allows, so that a dropped key is noticed even when

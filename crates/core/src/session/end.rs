@@ -1,10 +1,11 @@
 //! Signing out.
 
-use super::{LiveSession, Record, Sessions, sid_index::sids_of};
+use super::{LiveSession, Record, Sessions, local_profile, sid_index::sids_of, slots::Snapshot};
 use crate::{
     Code, Result,
     audit::{Action, Event, Trail},
     platform::{Clock, Store},
+    settings::LocalUsers,
     subject::{Caller, Subject},
 };
 use futures::future::try_join_all;
@@ -15,6 +16,15 @@ pub enum Scope {
     Device,
 }
 
+impl Scope {
+    fn detail(self) -> &'static str {
+        match self {
+            Self::Everywhere => "everywhere",
+            Self::Device => "device",
+        }
+    }
+}
+
 impl<P: Clock + Store> Sessions<'_, P> {
     /// Takes a live session, so a thief with a dead token cannot keep signing its owner out.
     pub async fn sign_out(
@@ -23,31 +33,30 @@ impl<P: Clock + Store> Sessions<'_, P> {
         scope: Scope,
         caller: &Caller,
     ) -> Result<()> {
-        let detail = match scope {
-            Scope::Everywhere => {
-                self.revoke(&session.subject, Some(&session.record)).await?;
-                "everywhere"
-            }
-            Scope::Device => {
-                self.remove(&session.subject, &[&session.record]).await?;
-                "device"
-            }
+        let LiveSession { subject, record, .. } = session;
+        let outcome = match scope {
+            Scope::Everywhere => self.revoke(subject, Some(record)).await.map(drop),
+            Scope::Device => self.remove(subject, &[record]).await,
         };
-        self.audit(session.event(Action::Logout, caller).detail(detail)).await;
-        Ok(())
+        self.audited(session.event(Action::Logout, caller).detail(scope.detail()), outcome).await
     }
 
-    /// Ends every session of a user, on the word of an administrator.
+    /// Ends every session of a user, on the word of an administrator. `None` if there were none.
     pub async fn end_all(
         &self,
         subject: &Subject,
+        users: &LocalUsers,
         admin: &LiveSession,
         caller: &Caller,
-    ) -> Result<()> {
-        self.revoke(subject, Some(&admin.record).filter(|_| admin.subject == *subject)).await?;
+    ) -> Result<Option<Scope>> {
+        let own = Some(&admin.record).filter(|_| admin.subject == *subject);
+        let outcome = self.revoke(subject, own).await.map(|before| {
+            let mut live = before.live(self.platform.now());
+            live.any(|r| local_profile(subject, r, users).is_some()).then_some(Scope::Everywhere)
+        });
+        let detail = if matches!(outcome, Ok(None)) { "none" } else { Scope::Everywhere.detail() };
         let event = Event::new(Action::AdminLogout, Some(subject), caller);
-        self.audit(event.by(&admin.subject).detail("everywhere")).await;
-        Ok(())
+        self.audited(event.by(&admin.subject).detail(detail), outcome).await
     }
 
     /// Ends one session, on the word of its owner or of an administrator.
@@ -61,16 +70,16 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let snapshot = self.snapshot(subject).await?;
         let record = snapshot.live(self.platform.now()).find(|record| record.id.as_str() == id);
         let record = record.ok_or_else(|| Code::NotFound.because("There is no such session."))?;
-        self.remove(subject, &[record]).await?;
         let action = if by.subject == *subject { Action::Logout } else { Action::AdminLogout };
-        let event = Event::new(action, Some(subject), caller).session(&record.id);
-        self.audit(event.by(&by.subject).detail("device")).await;
-        Ok(())
+        let event = Event::new(action, Some(subject), caller).session(&record.id).by(&by.subject);
+        self.audited(event.detail(Scope::Device.detail()), self.remove(subject, &[record]).await)
+            .await
     }
 
     /// The order matters. Until the cut-off is written the caller's token still works, so a sign-out
     /// that fails halfway can be repeated; once it is written, every other session is already gone.
-    async fn revoke(&self, subject: &Subject, own: Option<&Record>) -> Result<()> {
+    /// Returns what there was.
+    async fn revoke(&self, subject: &Subject, own: Option<&Record>) -> Result<Snapshot> {
         // The counter is believed only if it leads to the caller's own record.
         let mut before = self.quick_snapshot(subject).await?;
         let is_quick = own.is_some_and(|own| before.records.contains(own));
@@ -99,7 +108,8 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let (dead, later): (Vec<_>, Vec<_>) =
             after.records.iter().partition(|record| record.signed_in_at < cut_off);
         self.remove(subject, &dead).await?;
-        self.restore_entries(subject, &sids, later).await
+        self.restore_entries(subject, &sids, later).await?;
+        Ok(before)
     }
 
     /// Deletes records, and the index entries that only they needed.
@@ -119,6 +129,13 @@ impl<P: Clock + Store> Sessions<'_, P> {
         }))
         .await
         .map(drop)
+    }
+
+    /// An ending that failed partway may have taken effect, and its retry would then find nothing
+    /// to record. So it is recorded either way.
+    pub(super) async fn audited<T>(&self, event: Event, outcome: Result<T>) -> Result<T> {
+        self.audit(event.incomplete(outcome.is_err())).await;
+        outcome
     }
 
     pub(super) async fn audit(&self, event: Event) {

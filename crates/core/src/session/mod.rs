@@ -88,7 +88,10 @@ impl LiveSession {
 enum Standing {
     Live(LiveSession),
     /// The record is there, but something else has ended the session.
-    Lapsed(Record),
+    Lapsed {
+        record: Record,
+        revoked_before: Millis,
+    },
     Gone,
 }
 
@@ -131,9 +134,16 @@ impl<P: Clock + Store> Sessions<'_, P> {
         users: &LocalUsers,
     ) -> Result<LiveSession> {
         let mut values = self.platform.get_many(&self.keys_of(token)).await?.into_iter();
-        match Standing::judge(token, &mut values, users, self.platform.now())? {
+        let (subject, now) = (&token.subject, self.platform.now());
+        match Standing::judge(token, &mut values, users, now)? {
             Standing::Live(session) => return Ok(session),
-            Standing::Lapsed(record) => self.remove(&token.subject, &[&record]).await?,
+            Standing::Lapsed { record, revoked_before } => {
+                let outcome = self.remove(subject, &[&record]).await;
+                match record.ending(subject, revoked_before, now, Action::AccessWithdrawn) {
+                    Some(event) => self.audited(event, outcome).await?,
+                    None => outcome?,
+                }
+            }
             Standing::Gone => {}
         }
         Err(revoked())
@@ -164,7 +174,7 @@ impl Standing {
                 let (subject, generation) = (token.subject.clone(), token.generation);
                 Self::Live(LiveSession { subject, record, local_profile, generation })
             }
-            None => Self::Lapsed(record),
+            None => Self::Lapsed { record, revoked_before },
         })
     }
 }

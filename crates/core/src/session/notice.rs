@@ -66,10 +66,10 @@ impl<P: Clock + Store> Sessions<'_, P> {
             let records = self.snapshot(subject).await?.records;
             let ended: Vec<_> =
                 records.iter().filter(|r| notice.covers(subject, r, sent_at)).collect();
-            self.remove(subject, &ended).await?;
             if !ended.is_empty() {
                 let event = Event::new(Action::ProviderLogout, Some(subject), caller);
-                self.audit(event.detail(&notice.channel)).await;
+                let outcome = self.remove(subject, &ended).await;
+                self.audited(event.detail(&notice.channel), outcome).await?;
             }
         }
         // Remembered last, so that a notice which failed halfway can be sent again. An unsigned one
@@ -97,6 +97,8 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let second_before =
             |notice: &Notice| notice.stamp.as_ref().map(|(at, _)| at.saturating_sub(1000));
         if recent.any(|notice| notice.covers(subject, record, second_before(&notice))) {
+            let event = Event::new(Action::LoginFailed, Some(subject), &record.caller);
+            self.audit(event.detail(&Code::ProviderRefused.name())).await;
             self.remove(subject, &[record]).await?;
             let why = "The provider ended this session while you were signing in. Sign in again.";
             return Err(Code::ProviderRefused.because(why));

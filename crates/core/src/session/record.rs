@@ -2,8 +2,9 @@
 //! can bring a session back.
 
 use crate::{
+    audit::{Action, Event},
     platform::Millis,
-    subject::{Caller, ProviderLogin, SessionId},
+    subject::{Caller, ProviderLogin, SessionId, Subject},
 };
 use serde::{Deserialize, Serialize};
 
@@ -40,6 +41,21 @@ impl Record {
 
     pub fn provider(&self) -> &'static str {
         if self.provider_login().is_some() { "oidc" } else { "local" }
+    }
+
+    /// What the trail lacks when this record is cleared away: `if_unexpired`, or that it had expired.
+    /// A sign-out whose cut-off ended it has an event already.
+    pub fn ending(
+        &self,
+        subject: &Subject,
+        revoked_before: Millis,
+        now: Millis,
+        if_unexpired: Action,
+    ) -> Option<Event> {
+        let action = if now < self.expires_at { if_unexpired } else { Action::SessionExpired };
+        // Nobody asked for this, so the caller is the one who signed in.
+        let event = Event::new(action, Some(subject), &self.caller).session(&self.id);
+        Some(event).filter(|_| self.signed_in_at >= revoked_before)
     }
 
     pub fn is_live(&self, revoked_before: Millis, now: Millis) -> bool {

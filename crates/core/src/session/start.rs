@@ -42,9 +42,17 @@ impl<P: Clock + Random + Store> Sessions<'_, P> {
             caller: caller.clone(),
             login,
         };
-        let rotation = Rotation { id: record.id.clone(), generation: 0, at: now, hint };
+        let rotation =
+            Rotation { id: record.id.clone(), generation: 0, at: now, hint, retry_key: None };
         store::write(self.platform, &self.keys.rotation(&subject, slot), &rotation).await?;
         store::write(self.platform, &self.keys.session(&subject, slot), &record).await?;
+        let overwritten = snapshot.in_slot(slot);
+        let ending = |old: &Record| {
+            old.ending(&subject, snapshot.revoked_before, now, Action::SessionEvicted)
+        };
+        if let Some(event) = overwritten.and_then(ending) {
+            self.audit(event).await;
+        }
         self.keep_in_reach(&subject, slot).await?;
         if let Some(sid) = record.sid() {
             self.index(sid, &subject).await?;
@@ -54,8 +62,10 @@ impl<P: Clock + Random + Store> Sessions<'_, P> {
         let mut kept: Vec<&Record> = snapshot.live(now).filter(|r| r.id.slot() != slot).collect();
         kept.sort_by_key(|other| other.signed_in_at);
         let oldest: Vec<_> = kept.drain(..(kept.len() + 1).saturating_sub(MAX_LIVE)).collect();
-        self.delete(&subject, &oldest).await?;
-        let gone = oldest.into_iter().chain(snapshot.in_slot(slot));
+        for (old, event) in oldest.iter().filter_map(|old| Some((*old, ending(old)?))) {
+            self.audited(event, self.delete(&subject, &[old]).await).await?;
+        }
+        let gone = oldest.into_iter().chain(overwritten);
         self.unindex(&subject, gone, kept.into_iter().chain([&record])).await?;
 
         let session = LiveSession { subject, record, local_profile, generation: 0 };

@@ -4,6 +4,7 @@
 use super::Sessions;
 use crate::{
     Result,
+    audit::{Action, Trail},
     platform::{Clock, Millis, Store},
     store,
     subject::Subject,
@@ -82,6 +83,15 @@ impl<P: Clock + Store> Sessions<'_, P> {
             }
         }
         let removed = self.discard(stale, keys, dry_run).await?;
+        let expired = snapshot.records.iter().filter(|record| !dry_run && record.expires_at <= now);
+        for record in expired {
+            let event =
+                record.ending(subject, snapshot.revoked_before, now, Action::SessionExpired);
+            if let Some(mut event) = event {
+                // The command's standard output is its report, and no log.
+                Trail::new(self.platform, self.keys).store(&mut event).await?;
+            }
+        }
         let may_go = !in_use && snapshot.revoked_before.saturating_add(session_lasts) < now;
         if !may_go || !(dry_run || self.delete_counter(subject).await?) {
             return Ok(removed);

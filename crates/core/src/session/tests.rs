@@ -131,7 +131,7 @@ fn ten_thousand_sign_ins_keep_the_newest_fifty_in_a_fixed_number_of_keys() {
     assert_eq!(live, [[false; 50], [true; 50]].concat());
     assert_eq!(
         (node.keys("|user:").len(), node.keys("|sid|").len(), node.keys("|audit|").len()),
-        (101, 50, 2001)
+        (101, 50, 2001 + 1001)
     );
 }
 
@@ -244,4 +244,68 @@ fn a_counter_that_an_earlier_release_lost_is_noticed() {
     let other = sign_in(&node);
     block_on(node.gate().sessions().sweep(&node.keys(""), 30 * DAY, false)).unwrap();
     assert!(sign_out(&node, &other) && !node.accepts(&hidden), "by a sweep");
+}
+
+#[test]
+fn a_refresh_is_a_retry_with_its_own_key_however_late_and_reuse_with_any_other() {
+    for (first_key, late_key, refreshed_since, is_retry) in [
+        ("k", "k", false, true),
+        ("k", "other", false, false),
+        ("k", "", false, false),
+        ("", "", false, false),
+        ("", "k", false, false),
+        ("k", "k", true, false),
+    ] {
+        let node = Node::new();
+        let first = sign_in(&node);
+        let lost = block_on(node.refresh_with_key(&first, first_key)).unwrap();
+        if refreshed_since {
+            block_on(node.refresh_with_key(&lost, first_key)).unwrap();
+        }
+        node.time.set(T + DAY);
+        let late = block_on(node.refresh_with_key(&first, late_key));
+        assert_eq!(late.as_ref().err().map(|e| e.code), (!is_retry).then_some(Code::TokenReused));
+        assert_eq!(node.keys("|session|").len(), usize::from(is_retry));
+        assert!(!is_retry || block_on(node.refresh(&late.unwrap())).is_ok());
+    }
+}
+
+/// The stored events that are not sign-ins, each as its JSON.
+fn endings(node: &Node) -> Vec<String> {
+    let data = node.data.borrow();
+    let events = data.iter().filter(|(key, _)| key.contains("|audit|") && !key.ends_with("next"));
+    let texts = events.map(|(_, event)| String::from_utf8_lossy(event).into_owned());
+    texts.filter(|text| !text.contains(r#""login""#)).collect()
+}
+
+#[test]
+fn an_expired_session_is_audited_once_by_whatever_clears_it_away() {
+    let ways: [fn(&Node, &Tokens); 3] = [
+        |node, old| assert!(!sign_out(node, old)),
+        |node, _| _ = block_on(node.gate().sessions().sweep(&node.keys(""), DAY, false)).unwrap(),
+        |node, _| (0..64).for_each(|_| _ = sign_in(node)),
+    ];
+    for clear_away in ways {
+        let node = Node::new();
+        let old = sign_in(&node);
+        node.time.set(T + 30 * DAY);
+        clear_away(&node, &old);
+        ways[0](&node, &old);
+        assert_eq!(endings(&node).iter().filter(|e| e.contains("session_expired")).count(), 1);
+    }
+}
+
+#[test]
+fn a_sign_out_that_took_effect_is_audited_although_a_later_call_failed() {
+    for calls in 0..12 {
+        let node = Node::new();
+        let tokens = sign_in(&node);
+        node.seen.take();
+        node.fail_after.set(Some(calls));
+        let failed = block_on(node.sign_out(&tokens, Scope::Everywhere)).is_err();
+        if !node.accepts(&tokens) {
+            let [event] = &endings(&node)[..] else { panic!("after {calls} calls") };
+            assert_eq!(event.contains(r#""incomplete":true"#), failed);
+        }
+    }
 }

@@ -34,6 +34,7 @@ struct OwnClaims {
     signed_in_at: Millis,
     #[serde(skip_serializing_if = "Option::is_none")]
     generation: Option<u64>,
+    anchored: bool,
 }
 
 #[derive(Deserialize)]
@@ -48,6 +49,8 @@ struct Received<'a> {
     signed_in_at: Millis,
     #[serde(default)]
     generation: u64,
+    #[serde(default)]
+    anchored: bool,
 }
 
 /// A token that this tenant signed. It may have expired, and its session may be over.
@@ -61,6 +64,8 @@ pub struct SignedToken {
     pub generation: u64,
     pub issued_at: Millis,
     pub expires_at: Millis,
+    /// Whether a browser that was given it as a cookie got the anchor too. The first release had none.
+    pub anchored: bool,
 }
 
 impl SignedToken {
@@ -84,6 +89,7 @@ impl SignedToken {
             session_id: claims.sid,
             signed_in_at: claims.signed_in_at,
             generation: claims.generation,
+            anchored: claims.anchored,
             issued_at: claims.iat.saturating_mul(SECOND),
             expires_at: claims.exp.saturating_mul(SECOND),
         })
@@ -137,6 +143,7 @@ impl Grant<'_> {
                 sid: self.session_id.clone(),
                 signed_in_at: self.signed_in_at,
                 generation: (kind == Kind::Refresh).then_some(self.generation),
+                anchored: true,
             },
         };
         let signed: anyhow::Result<String> = keyring.signing.authenticate(claims);

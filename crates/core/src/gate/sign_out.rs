@@ -1,0 +1,114 @@
+//! Which session a sign-out is for, and whether this browser's cookies are that session's.
+
+use super::Gate;
+use crate::{
+    Code, Result,
+    http::{Body, Cookies, Request, cookies::Name, decode_segment},
+    platform::{Clock, Store},
+    session::LiveSession,
+    settings::SessionMode,
+    token::SignedToken,
+};
+use serde::Deserialize;
+
+/// How every token of ours begins: `{"alg":` in base64url.
+const TOKEN_START: &str = "eyJhbGciOi";
+
+/// The tokens in a sign-out's body.
+#[derive(Default, Deserialize)]
+#[serde(rename_all = "camelCase")]
+pub struct Posted {
+    #[serde(alias = "refresh_token")]
+    refresh_token: Option<String>,
+    #[serde(alias = "logout_token")]
+    logout_token: Option<String>,
+    /// Whether something like a token was sent where we do not look.
+    #[serde(skip)]
+    has_stray_token: bool,
+}
+
+impl Posted {
+    /// JSON or a form. A body that makes no sense must not stop a good bearer token from signing out.
+    pub fn parse(request: &Request, body: &Body) -> Self {
+        let field =
+            |names: [&str; 2]| names.into_iter().find_map(|name| body.form_field(name).ok());
+        let Self { refresh_token, logout_token, .. } = body.json("").unwrap_or_else(|_| Self {
+            refresh_token: field(["refreshToken", "refresh_token"]),
+            logout_token: field(["logoutToken", "logout_token"]),
+            has_stray_token: false,
+        });
+        // Without its zero bytes, UTF-16 shows what it holds.
+        let text = decode_segment(&String::from_utf8_lossy(&body.0).replace('\0', ""));
+        let header = request.header("authorization").filter(|_| request.bearer_token().is_none());
+        let was_read = [&refresh_token, &logout_token].into_iter().flatten();
+        let read = was_read.filter(|token| token.trim().starts_with(TOKEN_START)).count();
+        let places = [&text, request.target(), header.as_deref().unwrap_or_default()];
+        let sent: usize = places.iter().map(|text| text.matches(TOKEN_START).count()).sum();
+        Self { refresh_token, logout_token, has_stray_token: sent > read }
+    }
+}
+
+pub struct SignOut {
+    /// `None` if no token led to a live one.
+    pub session: Option<LiveSession>,
+    /// The `Set-Cookie` values that go with the answer.
+    pub cookies: Vec<String>,
+}
+
+impl<P: Clock + Store> Gate<'_, P> {
+    /// Any token of a live session will do, even an expired or spent one: if a thief has refreshed
+    /// first, the owner must still be able to end it.
+    ///
+    /// A sign-out can be sent again long after, when the cookies are someone else's. So they count only
+    /// if the request names no session.
+    pub async fn session_to_end(&self, request: &Request, posted: Posted) -> Result<SignOut> {
+        let signed = |text: &String| self.signed(text.trim()).ok();
+        let named: Vec<SignedToken> = match posted.logout_token.as_ref().and_then(signed) {
+            Some(token) => vec![token],
+            None => request
+                .bearer_token()
+                .iter()
+                .chain(&posted.refresh_token)
+                .filter_map(signed)
+                .collect(),
+        };
+        let cookies = Cookies::read(self.site, request);
+        let mut held = Vec::new();
+        if self.site.mode == SessionMode::Cookie {
+            held.extend(self.in_cookies(request, &cookies, Name::Access));
+            held.extend(self.in_cookies(request, &cookies, Name::Refresh));
+        }
+        let has_logout_token = posted.logout_token.is_some_and(|text| !text.is_empty());
+        let goes_by_cookies = named.is_empty() && !has_logout_token;
+        if named.is_empty() && posted.has_stray_token {
+            return Err(Code::InvalidRequest.because(
+                "Nothing was ended: the token is not where it belongs. Send it as `Authorization: \
+                 Bearer`, or as `refreshToken` or `logoutToken` in a UTF-8 body of JSON or a form.",
+            ));
+        }
+        let session = self.first_live(if goes_by_cookies { &held } else { &named }).await?;
+
+        let is_named = |token: &SignedToken| named.iter().any(|n| n.session_id == token.session_id);
+        let mut names = Vec::new();
+        if goes_by_cookies || held.iter().all(is_named) {
+            names.extend([Name::Access, Name::Refresh, Name::SigningOut]);
+            // By the time that a page retries, the next person may be at the provider. Beginning
+            // that sign-in has dropped the last one's cookies.
+            if !has_logout_token || !held.is_empty() || cookies.attempts().next().is_none() {
+                names.push(Name::Anchor);
+                names.extend(cookies.attempts().map(|(name, _)| name));
+            }
+        }
+        Ok(SignOut { session, cookies: cookies.clear(names) })
+    }
+
+    async fn first_live(&self, tokens: &[SignedToken]) -> Result<Option<LiveSession>> {
+        for token in tokens {
+            match self.sessions().find_or_forget(token, self.users).await {
+                Err(error) if error.is_refusal() => {}
+                outcome => return outcome.map(Some),
+            }
+        }
+        Ok(None)
+    }
+}

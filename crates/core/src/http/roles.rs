@@ -1,0 +1,61 @@
+//! The roles that a proxy's query asks for.
+//!
+//! Some proxies pass the visitor's own query on, so an unknown parameter must be harmless. But one that
+//! was meant to require a role, and is ignored, admits everyone. So those that look like it are refused.
+
+use super::Request;
+use crate::{Code, Result, error::excerpt};
+
+/// With only their letters, and no plural. The last two are oauth2-proxy's.
+const NEAR_MISSES: [&str; 18] = [
+    "role",
+    "rol",
+    "roel",
+    "rloe",
+    "orle",
+    "rolle",
+    "anyrole",
+    "allrole",
+    "hasrole",
+    "needrole",
+    "withrole",
+    "guardrole",
+    "requirerole",
+    "requiresrole",
+    "requiredrole",
+    "allowedrole",
+    "allowedgroup",
+    "allowedemail",
+];
+
+pub fn required_roles(request: &Request) -> Result<Vec<String>> {
+    let mut roles = Vec::new();
+    for (name, value) in request.query() {
+        if name == "role" {
+            roles.push(value.into_owned());
+        } else if let Some(slip) = slip_in(&name, &value) {
+            return Err(Code::InvalidRequest.because(format!(
+                "The query has `{}`, which requires nothing. Write `role=NAME` for each role, \
+                 with `?` before the first parameter and `&` before each other.",
+                excerpt(slip, 100)
+            )));
+        }
+    }
+    Ok(roles)
+}
+
+fn slip_in<'a>(name: &'a str, value: &'a str) -> Option<&'a str> {
+    // As in `redirect=true?role=admin`, `&amp;role=admin` and `role:admin`.
+    let is_joined = name == "redirect"
+        && value.starts_with("true")
+        && value.split(['?', ';', ',', '&', ' ', '=']).any(looks_like_role);
+    if is_joined {
+        return Some(value);
+    }
+    name.split([';', ':', '=']).any(looks_like_role).then_some(name)
+}
+
+fn looks_like_role(name: &str) -> bool {
+    let letters: String = name.chars().filter(char::is_ascii_alphabetic).collect();
+    NEAR_MISSES.contains(&letters.to_ascii_lowercase().trim_end_matches('s'))
+}
