@@ -20,5 +20,8 @@ export default [
   },
   { files: ['tests/**/*.js', 'bench/**/*.js'], languageOptions: { globals: globals.node } },
   // These also hold functions that run in the page.
-  { files: ['tests/browser/**', 'tests/support/browser.js'], languageOptions: { globals: globals.browser } },
+  {
+    files: ['tests/browser/**', 'tests/support/{browser,storage}.js', 'tests/integrations/proxies.test.js'],
+    languageOptions: { globals: globals.browser },
+  },
 ];

@@ -127,9 +127,16 @@ async function size() {
   const app = await startNode(null);
   const files = [
     '/login',
-    ...['style.css', 'icon.svg', 'main.js', 'app.js', 'dom.js', 'client.js', 'login.js'].map(
-      (name) => `/curfew/${name}`,
-    ),
+    ...[
+      'style.css',
+      'icon.svg',
+      'main.js',
+      'app.js',
+      'dom.js',
+      'client.js',
+      'login.js',
+      ...['api', 'ledger', 'refresh', 'session', 'sign-out', 'storage'].map((part) => `client-${part}.js`),
+    ].map((name) => `/curfew/${name}`),
   ];
   const answers = await Promise.all(
     files.map((path) => app.request(path, { headers: { 'accept-encoding': 'br, gzip' } })),

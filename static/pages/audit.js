@@ -12,6 +12,7 @@ import { api } from './shell.js';
  * @property {string} [actor]
  * @property {string} [detail]
  * @property {string | null} address
+ * @property {boolean} [incomplete]
  * @property {string} userAgent
  */
 
@@ -24,6 +25,8 @@ const ACTIONS = {
   access_withdrawn: 'Access withdrawn',
   admin_logout: 'Ended by an admin',
   provider_logout: 'Ended by the provider',
+  session_evicted: 'Pushed out by a newer session',
+  session_expired: 'Expired',
 };
 
 /** @param {(subject: string) => void} choose Called when a subject in the table is pressed. */
@@ -76,14 +79,20 @@ export function auditTrail(choose) {
 }
 
 /** @param {AuditEvent} event @param {(subject: string) => void} choose */
-function row({ at, action, subject, actor, detail, address, userAgent }, choose) {
+function row({ at, action, subject, actor, detail, incomplete, address, userAgent }, choose) {
   /** @param {string | false | null | undefined} text */
   const aside = (text) => text && h('p', {}, text);
   return h(
     'tr',
     {},
     h('td', {}, time(at)),
-    h('td', {}, ACTIONS[action] ?? action, aside(detail?.replaceAll('_', ' '))),
+    h(
+      'td',
+      {},
+      ACTIONS[action] ?? action,
+      aside(detail?.replaceAll('_', ' ')),
+      aside(incomplete && 'The store failed partway.'),
+    ),
     h(
       'td',
       {},

@@ -4,6 +4,8 @@ import { base, curfew, leave, showCard } from './app.js';
 import { alertOf, h } from './dom.js';
 
 export async function render() {
+  // Reloaded, or reached by Back or Forward. The login page knows whether anyone is signed in.
+  if (!location.search) return leave(`${base}/login`);
   showCard('Signing in', h('p', { role: 'status' }, 'Signing you in…'));
   try {
     leave((await curfew.finishSignIn()).returnTo);

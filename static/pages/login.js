@@ -1,10 +1,14 @@
-/** `/login`: the signed-out splash, and the ways to sign in. */
+/** `/login`: how the last sign-out went, or else the ways to sign in. */
 
+import { Shelf, TAB } from '../client/client-storage.js';
 import { base, curfew, leave, showCard } from './app.js';
 import { action, alertOf, button, field, h } from './dom.js';
 
+const RETRY_PATIENCE = 1000;
+
+const thisTab = new Shelf(TAB);
 const query = new URLSearchParams(location.search);
-const returnTo = query.get('return_to') ?? undefined;
+const returnTo = wantedPage();
 
 /** Anyone can write a link to this page, so the address chooses a sentence and never supplies one. */
 const SSO_ERRORS = new Map([
@@ -17,52 +21,41 @@ const SSO_ERRORS = new Map([
 ]);
 
 export async function render() {
+  if (await resumeSignOut()) return;
+  // A failure that has passed need not be shown.
+  if (curfew.signOutStatus()?.pending) {
+    await Promise.race([curfew.retrySignOut(), new Promise((done) => setTimeout(done, RETRY_PATIENCE))]);
+  }
   const status = curfew.signOutStatus();
-  if (status) return showSplash(status);
+  if (status) return (await import('./signed-out.js')).showSignedOut(status, showForm);
   if (!query.has('error') && !hasJustBounced() && (await curfew.user().catch(() => null))) return enter();
   return showForm();
 }
 
+async function resumeSignOut() {
+  const isLeaving = await curfew.resumeSignOut();
+  if (isLeaving && returnTo) thisTab.put({ 'curfew:return_to': returnTo });
+  return isLeaving;
+}
+
+/** The server never sees a fragment. The browser carries it over the redirect to this page. */
+function wantedPage() {
+  const [given, kept] = [query.get('return_to'), thisTab.get('curfew:return_to')];
+  thisTab.remove('curfew:return_to');
+  if (!given) return kept ?? undefined;
+  return given.includes('#') ? given : given + location.hash;
+}
+
 function enter() {
-  if (returnTo) sessionStorage.setItem('curfew:entered', String(Date.now()));
+  if (returnTo) thisTab.put({ 'curfew:entered': String(Date.now()) });
   leave(curfew.returnPath(returnTo));
 }
 
 /** An app that sends a signed-in person straight back here must not start an endless loop. */
 function hasJustBounced() {
-  const at = Number(sessionStorage.getItem('curfew:entered'));
-  sessionStorage.removeItem('curfew:entered');
+  const at = Number(thisTab.get('curfew:entered'));
+  thisTab.remove('curfew:entered');
   return Date.now() - at < 2000;
-}
-
-/** @param {import('../client/client.js').SignOutStatus} status */
-function showSplash({ confirmed, providerRemains }) {
-  const messages = h('div');
-  const again = action(messages, async () => {
-    await showForm();
-    curfew.dismissSignOut();
-  });
-  const retry = action(messages, async () => {
-    if (!(await curfew.retrySignOut())) throw new Error('The server still does not answer.');
-    showSplash({ confirmed: true, providerRemains });
-  });
-  const first = confirmed ? button('Sign in again', again, 'primary') : button('Try again', retry, 'primary');
-  showCard(
-    confirmed ? 'Signed out' : 'Sign-out not confirmed',
-    h('div', { class: confirmed ? 'mark' : 'mark warning', 'aria-hidden': 'true' }, confirmed ? '✓' : '!'),
-    h('h1', {}, confirmed ? 'You have been signed out successfully.' : 'We could not confirm your sign-out.'),
-    !confirmed && h('p', {}, 'This browser has forgotten you, but your session may still work elsewhere.'),
-    providerRemains &&
-      h(
-        'p',
-        { class: 'notice' },
-        'Your identity provider may still hold a session. Sign out there too, or close the browser.',
-      ),
-    messages,
-    first,
-    !confirmed && button('Sign in again', again),
-  );
-  first.focus();
 }
 
 async function showForm() {
@@ -77,7 +70,11 @@ async function showForm() {
     error && alertOf(SSO_ERRORS.get(error) ?? 'Single sign-on could not start. Try again.'),
   );
   const { origin } = document.documentElement.dataset;
-  const sso = button('Sign in with Single Sign-On', () => curfew.signIn({ returnTo }), 'primary');
+  const sso = button(
+    'Sign in with Single Sign-On',
+    action(messages, () => curfew.signIn({ returnTo })),
+    'primary',
+  );
   showCard(
     'Sign in',
     h('h1', {}, 'Welcome'),

@@ -1,19 +1,36 @@
 /** `/logout`: for a protected app to link to. It asks first, since any site can link here too. */
 
-import { curfew, showCard } from './app.js';
-import { button, h } from './dom.js';
-import { displayName, requireUser } from './shell.js';
+import { base, curfew, leave, showCard } from './app.js';
+import { button, fill, h } from './dom.js';
+import { displayName, showLeaving } from './shell.js';
 
+/** The button waits for nothing: a server that hangs, or a session that is over, leaves work for it. */
 export async function render() {
-  const user = await requireUser(false);
-  if (!user) return;
+  const about = h('p', {}, 'Signing out ends your sessions on every device.');
   const everywhere = button('Sign out', () => curfew.signOut(), 'primary');
-  showCard(
-    'Sign out',
-    h('h1', {}, 'Sign out?'),
-    h('p', {}, `You are signed in as ${displayName(user)}. Signing out ends your sessions on every device.`),
-    everywhere,
-    button('Sign out of this device only', () => curfew.signOut({ scope: 'device' })),
-  );
+  const thisDevice = button('Sign out of this device only', () => curfew.signOut({ scope: 'device' }));
+  showCard('Sign out', h('h1', {}, 'Sign out?'), about, everywhere, thisDevice);
   everywhere.focus();
+
+  async function describe() {
+    const user = await curfew.user().catch(() => undefined);
+    if (user) {
+      fill(
+        about,
+        `You are signed in as ${displayName(user)}. Signing out ends your sessions on every device.`,
+      );
+      everywhere.after(thisDevice);
+    } else if (user === null) {
+      fill(about, 'You are not signed in here. Signing out also ends any session at your identity provider.');
+      thisDevice.remove();
+    }
+  }
+  let wasSigningOut = false;
+  curfew.addEventListener('change', () => {
+    wasSigningOut ||= curfew.signingOut;
+    if (!wasSigningOut) return describe();
+    showLeaving();
+    leave(`${base}/login`);
+  });
+  await describe();
 }

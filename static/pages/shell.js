@@ -7,22 +7,27 @@ import { button, h } from './dom.js';
 
 let ended = false;
 
+export function showLeaving() {
+  showCard('Signing out', h('p', { role: 'status' }, 'One moment…'));
+}
+
 /**
  * Who is signed in. With nobody, now or later, the page empties and goes to `/login`.
- * @param {boolean} [comeBack]
  * @returns {Promise<User | null>}
  */
-export async function requireUser(comeBack = true) {
+export async function requireUser() {
   const toLogin = () => {
     ended = true;
-    const here = location.pathname + location.search;
-    const plain = !comeBack || curfew.signOutStatus() || here.replace(/\/$/, '') === base;
-    showCard('Signing out', h('p', { role: 'status' }, 'One moment…'));
+    const here = location.pathname + location.search + location.hash;
+    const plain = curfew.signOutStatus() || here.replace(/\/$/, '') === base;
+    showLeaving();
     leave(`${base}/login${plain ? '' : `?${new URLSearchParams({ return_to: here })}`}`);
   };
   const user = await curfew.user();
   if (!user) {
     toLogin();
+    // While another tab is signing out, this one cannot leave yet.
+    curfew.addEventListener('change', toLogin);
     return null;
   }
   // The flag is left from an earlier sign-out, and someone has since signed in from another tab.
@@ -32,7 +37,7 @@ export async function requireUser(comeBack = true) {
     if (!now) toLogin();
     else if (now.sessionId !== user.sessionId) location.reload();
   };
-  curfew.addEventListener('change', () => (curfew.signOutStatus() ? toLogin() : recheck()));
+  curfew.addEventListener('change', () => (ended || curfew.signingOut ? toLogin() : recheck()));
   document.addEventListener('visibilitychange', () => document.hidden || recheck());
   return user;
 }
@@ -44,7 +49,9 @@ export async function requireUser(comeBack = true) {
 export async function api(route, method = 'GET') {
   const response = await curfew.fetch(`${base}/api/v1/${route}`, { method }).catch(() => null);
   const body = await response?.json().catch(() => null);
-  if (!response?.ok) throw new Error(body?.error_description ?? 'The server could not be reached.');
+  // A captive portal answers 200 to anything.
+  const isDone = method === 'GET' ? response?.ok && body : response?.status === 204;
+  if (!isDone) throw new Error(body?.error_description ?? 'The server could not be reached.');
   return body;
 }
 

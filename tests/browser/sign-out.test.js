@@ -7,6 +7,7 @@ import {
   openPage,
   openTab,
   press,
+  providerKnows,
   see,
   signInLocally,
   signInWithSso,
@@ -15,8 +16,6 @@ import {
 import { refused, startCurfew } from '../support/curfew.js';
 import { proxyTo } from '../support/http.js';
 import { freePort, serve } from '../support/process.js';
-
-const UNCONFIRMED = 'We could not confirm your sign-out.';
 
 for (const session_mode of ['bearer', 'cookie']) {
   // No back channel, so that only our own sign-out can end a session.
@@ -30,16 +29,6 @@ for (const session_mode of ['bearer', 'cookie']) {
     await signIn(page);
     await see(page, 'Signed in as Alice Liddell');
     return page;
-  }
-
-  /** Asks the provider, without any forced prompt, whether this browser has a session there. */
-  async function providerKnows(page) {
-    const url = (await app.auth('oidc/login')).headers.location.replace(
-      'prompt=login&max_age=0',
-      'prompt=none',
-    );
-    const { location } = (await page.context().request.get(url, { maxRedirects: 0 })).headers();
-    return new URL(location).searchParams.get('error') !== 'login_required';
   }
 
   describe(`in ${session_mode} mode`, () => {
@@ -62,10 +51,10 @@ for (const session_mode of ['bearer', 'cookie']) {
 
     test('A signs out through the provider, whose session is really gone, and B signs in as B', async (t) => {
       const page = await signedIn(t);
-      assert.equal(await providerKnows(page), true);
+      assert.equal(await providerKnows(app, page), true);
       await signOut(page);
       await see(page, SPLASH);
-      assert.equal(await providerKnows(page), false);
+      assert.equal(await providerKnows(app, page), false);
       await press(page, 'Sign in again');
       await signInWithSso(page, 'bob');
       await see(page, 'Signed in as Bob Cratchit');
@@ -109,33 +98,6 @@ for (const session_mode of ['bearer', 'cookie']) {
       await Promise.all([see(other, SPLASH), see(page, SPLASH)]);
     });
 
-    for (const [name, fail] of [
-      ['is refused', (route) => route.fulfill({ status: 503 })],
-      ['hangs', () => {}],
-    ]) {
-      test(`if the sign-out ${name}, the page still leaves through the provider, says so, and can try again`, async (t) => {
-        const page = await signedIn(t);
-        const copy = await copyToken(page);
-        await page.route('**/auth/logout', fail);
-        await signOut(page);
-        await see(page, UNCONFIRMED);
-        assert.equal(await page.getByText(SPLASH).count(), 0);
-        assert.equal(await providerKnows(page), false);
-        assert.ok(
-          !(await page.evaluate(() => JSON.stringify([localStorage, sessionStorage]))).includes(
-            copy.accessToken,
-          ),
-        );
-        await see(await openTab(page.context(), app.url), 'Sign in with Single Sign-On');
-
-        assert.deepEqual(await app.live(copy), [true]);
-        await page.unroute('**/auth/logout');
-        await press(page, 'Try again');
-        await see(page, SPLASH);
-        assert.deepEqual(await app.live(copy), [false]);
-      });
-    }
-
     test('a 401 during the sign-out starts no navigation of its own', async (t) => {
       const page = await signedIn(t);
       const navigations = [];
@@ -147,7 +109,10 @@ for (const session_mode of ['bearer', 'cookie']) {
         const response = await route.fetch();
         await Promise.all([
           page.waitForResponse((answer) => answer.status() === 401),
-          page.evaluate(() => document.dispatchEvent(new Event('visibilitychange'))),
+          page.evaluate(async () => {
+            document.dispatchEvent(new Event('visibilitychange'));
+            await (await import('/curfew/app.js')).curfew.fetch('/api/v1/auth/me');
+          }),
         ]);
         await route.fulfill({ response });
       });

@@ -22,9 +22,12 @@ for (const args of [
   assert.equal(code, 0, output);
 }
 
-test('npm pack gives one module with its types, and no dependency', async () => {
-  assert.deepEqual(readdirSync(installed).sort(), ['client.d.ts', 'client.js', 'package.json']);
-  assert.doesNotMatch(readFileSync(join(installed, 'client.js'), 'utf8'), /^import /m);
+test('npm pack gives the modules with their types, and no dependency', async () => {
+  const modules = readdirSync(join(root, 'static/client')).filter((name) => name.endsWith('.js'));
+  const types = modules.map((name) => name.replace(/js$/, 'd.ts'));
+  assert.deepEqual(readdirSync(installed).sort(), [...modules, ...types, 'package.json'].sort());
+  for (const name of modules)
+    assert.doesNotMatch(readFileSync(join(installed, name), 'utf8'), /from '(?!\.\/client)/);
   writeFileSync(
     join(project, 'use.mts'),
     "import { createClient } from 'curfew-client';\nconst roles: number = (await (await createClient()).user())!.roles;",

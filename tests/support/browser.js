@@ -22,6 +22,8 @@ const browser = await chromium.launch({
 after(() => browser.close());
 
 export const SPLASH = 'You have been signed out successfully.';
+export const UNCONFIRMED = 'We could not confirm your sign-out.';
+export const OTHERS_REMAIN = 'Other devices may still be signed in.';
 
 /** A fresh browser profile. The test fails on a script error or a breach of the page's policy. */
 export async function openPage(t, url, options = {}) {
@@ -80,4 +82,14 @@ export async function copyToken(page) {
     cookie?.value ?? (await page.evaluate(() => localStorage.getItem('cameleer-access-token')));
   assert.ok(accessToken);
   return { accessToken };
+}
+
+/** Asks the provider, without any forced prompt, whether this browser has a session there. */
+export async function providerKnows(app, page) {
+  const url = (await app.auth('oidc/login')).headers.location.replace(
+    'prompt=login&max_age=0',
+    'prompt=none',
+  );
+  const { location } = (await page.context().request.get(url, { maxRedirects: 0 })).headers();
+  return new URL(location).searchParams.get('error') !== 'login_required';
 }

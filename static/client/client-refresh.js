@@ -1,0 +1,90 @@
+/** Refreshing the tokens, so that neither a second tab nor a lost answer looks like theft. */
+
+import { DEADLINE, readJson } from './client-api.js';
+import { sessionIdOf } from './client-session.js';
+import { COOKIE, LOCAL, MEMORY, Shelf, TAB, channel, locked } from './client-storage.js';
+
+/** @typedef {import('./client-session.js').Stored} Stored */
+
+/** A cookie first: every tab sees it at once, and it has room when the app has filled the storage. */
+const shelf = new Shelf(COOKIE, LOCAL, TAB, MEMORY);
+
+/** Its next refresh is not a retry. @param {string} name */
+export function dropRetryKey(name) {
+  shelf.remove(`${name}-retry-key`);
+}
+
+export class Refresher {
+  #api;
+  #session;
+  #isSigningOut;
+  #notice;
+  #share;
+  /** @type {Promise<boolean> | undefined} */
+  #running;
+
+  /**
+   * @param {import('./client-api.js').Api} api @param {import('./client-session.js').Session} session
+   * @param {() => boolean} isSigningOut @param {() => void} notice Called when the session may have changed.
+   */
+  constructor(api, session, isSigningOut, notice) {
+    this.#api = api;
+    this.#session = session;
+    this.#isSigningOut = isSigningOut;
+    this.#notice = notice;
+    // A tab that was opened from this one has a copy of its storage, and must not spend the old token.
+    this.#share = channel(`${session.name}-refresh`, ({ tokens, id, sso }) => {
+      if (session.read()?.id === id) session.keep(tokens, id, sso);
+    });
+  }
+
+  /**
+   * One refresh at a time for all tabs, since a refresh token works once.
+   * @param {Stored | null} seen What the caller went by.
+   * @returns {Promise<boolean>} Whether there is now something newer to try.
+   */
+  refresh(seen) {
+    const renew = async () => !this.#isSigningOut() && this.#renew(seen);
+    this.#running ??= locked(`${this.#session.name}-refresh`, 2 * DEADLINE, renew).finally(
+      () => (this.#running = undefined),
+    );
+    return this.#running;
+  }
+
+  /** @param {Stored | null} seen */
+  async #renew(seen) {
+    const session = this.#session;
+    const before = session.read();
+    if (before?.renewAt !== seen?.renewAt) return before !== null;
+    const tokens = await this.#ask(before?.refreshToken);
+    // A sign-out or sign-in came first, and must not be undone.
+    if (this.#isSigningOut() || session.read()?.id !== before?.id) return false;
+    if (tokens) {
+      // Cookies can be replaced with no word to this client.
+      const was = sessionIdOf(before?.logoutToken);
+      const same = was && was !== sessionIdOf(tokens.logoutToken) ? null : before;
+      const [id, sso] = [same?.id ?? crypto.randomUUID(), same?.sso ?? Boolean(tokens.endSessionUrl)];
+      if (session.keep(tokens, id, sso) !== 'browser') this.#share({ tokens, id, sso });
+    } else {
+      session.lapse();
+    }
+    this.#notice();
+    return tokens !== null;
+  }
+
+  /**
+   * The key is made just before, so that nobody who copied the token earlier has it, and is kept until
+   * an answer comes. With it the server takes the same token again.
+   * @param {string} [refreshToken]
+   * @returns {Promise<import('./client-session.js').Tokens | null>} Null if the session is over.
+   */
+  async #ask(refreshToken) {
+    const { name } = this.#session;
+    const key = shelf.get(`${name}-retry-key`) ?? crypto.randomUUID();
+    shelf.put({ [`${name}-retry-key`]: key });
+    const response = await this.#api.post('refresh', { refreshToken }, { 'idempotency-key': key });
+    const tokens = response.status === 401 ? null : await readJson(response);
+    dropRetryKey(name);
+    return tokens;
+  }
+}
