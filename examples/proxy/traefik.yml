@@ -11,7 +11,7 @@ http:
       tls: {}
     app:
       rule: Host(`app.example.com`)
-      middlewares: [drop-other-spellings, curfew]
+      middlewares: [drop-other-spellings, curfew, no-store]
       service: app
       tls: {}
   middlewares:
@@ -23,6 +23,12 @@ http:
             X_Auth_User: '', X-Auth_User: '', X_Auth-User: '',
             X_Auth_Email: '', X-Auth_Email: '', X_Auth-Email: '',
             X_Auth_Roles: '', X-Auth_Roles: '', X_Auth-Roles: '' }
+    # Or a browser would keep the app's pages, and show them after a sign-out. Traefik cannot set a
+    # header only where it is missing. So if your app sets Cache-Control on every answer, take
+    # `no-store` out of the router's list, and the app's own rules stay.
+    no-store:
+      headers:
+        customResponseHeaders: { Cache-Control: no-store }
     curfew:
       forwardAuth:
         address: http://127.0.0.1:8081/api/v1/auth/verify?redirect=true

@@ -7,7 +7,7 @@ import { text } from 'node:stream/consumers';
 import { describe, test } from 'node:test';
 import { decodeJwt } from 'jose';
 import { startProvider } from '../provider/provider.js';
-import { SPLASH, copyToken, openPage, press, see, signInWithSso } from '../support/browser.js';
+import { SPLASH, copyToken, openPage, openTab, press, see, signInWithSso } from '../support/browser.js';
 import { startCurfew } from '../support/curfew.js';
 import { send } from '../support/http.js';
 import { FORGED_HEADERS } from '../support/identity.js';
@@ -32,6 +32,16 @@ const PROXIES = {
 
 const provider = await startProvider();
 const upstream = await serve(async (request, response) => {
+  const { pathname, searchParams } = new URL(request.url, 'http://app');
+  if (pathname === '/page') {
+    // An old date makes a browser guess that it may keep the page for a long time.
+    const headers = { 'content-type': 'text/html', 'last-modified': new Date(0).toUTCString() };
+    const { status = 200, ...asked } = Object.fromEntries(searchParams);
+    response.setHeader('set-cookie', ['a=1', 'b=2']);
+    return response
+      .writeHead(status, { ...headers, ...asked })
+      .end('Private figures <a href="/logout">Leave</a>');
+  }
   const identity = Object.entries(request.headers).filter(([name]) => /^x.auth/.test(name));
   const seen = {
     app: 'protected',
@@ -86,6 +96,37 @@ for (const [name, start] of Object.entries(PROXIES)) {
       await press(page, 'Sign out');
       await see(page, SPLASH);
       assert.equal((await send(url, { jar })).status, 401);
+    });
+
+    test('after a sign-out, neither a new tab nor Back shows a page that said nothing of caching', async (t) => {
+      const page = await openPage(t, `${app.url}/page#/items/7?tab=2`);
+      await signInWithSso(page);
+      await see(page, 'Private figures');
+      assert.equal(page.url(), `${app.url}/page#/items/7?tab=2`);
+      await page.getByRole('link', { name: 'Leave' }).click();
+      await press(page, 'Sign out');
+      await see(page, SPLASH);
+      await see(await openTab(page.context(), `${app.url}/page`), 'Sign in with Single Sign-On');
+      await page.evaluate(() => history.back());
+      await page.waitForURL(/return_to=%2Fpage/);
+    });
+
+    test('an app that sets its own caching keeps it, and loses no other header either way', async () => {
+      const jar = await signIn('alice');
+      for (const [query, status, expected] of [
+        ['', 200, 'no-store'],
+        ['status=404', 404, 'no-store'],
+        ['status=304', 304, undefined],
+        ['cache-control=max-age=60', 200, 'max-age=60'],
+        ['expires=0', 200, undefined],
+      ]) {
+        const answer = await send(`${app.url}/page?${query}`, { jar: new Map(jar) });
+        assert.deepEqual(
+          [answer.status, answer.headers['cache-control'], answer.cookies],
+          [status, expected, ['a=1', 'b=2']],
+          query,
+        );
+      }
     });
 
     test('an API call with no session gets 401, and so does a form', async () => {
