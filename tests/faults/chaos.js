@@ -65,7 +65,7 @@ export async function runChaos(t, { seed, operations, killEvery, from }) {
   }
 
   async function signOut(node, session, everywhere) {
-    const { sent, answered, status } = await attempt(() =>
+    const { sent, answered, status, headers } = await attempt(() =>
       node.logout(session.tokens, everywhere ? '' : '?scope=device'),
     );
     signOuts.push({
@@ -75,6 +75,7 @@ export async function runChaos(t, { seed, operations, killEvery, from }) {
       sent,
       answered,
       status,
+      ended: headers?.['curfew-ended'],
       over: status === 204 ? answered : Infinity,
     });
   }
@@ -117,11 +118,14 @@ export async function runChaos(t, { seed, operations, killEvery, from }) {
     times(CLIENTS, CLIENTS, (n) => client(generator(seed + n + 1))),
   ]);
   const faults = check(sessions, signOuts);
+  const judged = signOuts.filter((out) => out.judged);
   return {
     faults,
     ...counts,
     sessions: sessions.length,
     signOuts: signOuts.length,
-    bindingSignOuts: signOuts.filter((out) => out.wasLive && out.status === 204).length,
+    judgedSignOuts: judged.length,
+    endedAll: judged.filter(({ ended }) => ended === 'all').length,
+    endedDevice: judged.filter(({ ended }) => ended === 'device').length,
   };
 }

@@ -36,9 +36,44 @@ test('the checker catches a build whose sign-out deletes and writes the wrong ke
   assert.match(faults.join(), /accepted after its sign-out/);
 });
 
+const session = (fields) => ({ user: 'a', sent: 1, answered: 2, accepted: [], refused: [], ...fields });
+const signOut = (sent, answered, fields) => ({
+  user: 'a',
+  session: {},
+  everywhere: true,
+  status: 204,
+  ended: 'all',
+  sent,
+  answered,
+  over: answered,
+  ...fields,
+});
+
 test('the checker catches a session that is refused before any sign-out could reach it', () => {
-  const session = { user: 'a', sent: 5, answered: 6, accepted: [], refused: [8] };
-  const earlier = { user: 'a', session: {}, everywhere: true, sent: 1, answered: 2, over: 2, status: 204 };
-  assert.deepEqual(check([session], [earlier]), ['a session of a was lost without cause']);
-  assert.deepEqual(check([session], [{ ...earlier, status: 503, over: Infinity }]), []);
+  const later = session({ sent: 5, answered: 6, refused: [8] });
+  const lost = ['a session of a was lost without cause'];
+  assert.deepEqual(check([later], [signOut(1, 2)]), lost);
+  assert.deepEqual(check([later], [signOut(1, 2, { status: 503, ended: undefined, over: Infinity })]), []);
+  assert.deepEqual(check([later], [signOut(6, 7, { ended: 'none' })]), lost);
+});
+
+test('the checker excuses neither of two sign-outs that overlap', () => {
+  const sessions = [session(), session(), session({ accepted: [9] })];
+  for (const ended of ['all', 'none']) {
+    const outs = [signOut(3, 6, { session: sessions[0] }), signOut(4, 5, { session: sessions[1], ended })];
+    assert.deepEqual(check(sessions, outs), ['a token of a was accepted after its sign-out']);
+    assert.ok(outs.every(({ judged }) => judged));
+  }
+});
+
+test('the checker holds a sign-out to its word', () => {
+  const own = session();
+  for (const [outs, fault] of [
+    [[signOut(3, 4, { session: own, ended: 'none' })], /lost without cause/],
+    [[signOut(3, 4, { session: own }), signOut(5, 6, { session: own })], /accepted after/],
+    [[signOut(3, 4, { session: own, ended: 'device' })], /answered that it ended `device`/],
+    [[signOut(3, 4, { session: own, ended: undefined })], /answered that it ended `undefined`/],
+  ]) {
+    assert.match(check([own], outs).join(), fault);
+  }
 });

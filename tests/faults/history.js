@@ -1,40 +1,45 @@
 // Judges the history of a run. Times are ticks of one counter, so they order events exactly.
 //
 //   session:  {user, sent, answered, accepted: [sent…], refused: [answered…]}
-//   sign-out: {user, session, everywhere, sent, answered, status, over}
+//   sign-out: {user, session, everywhere, sent, answered, status, ended, over}
 //
-// `over` is when a sign-out can no longer take effect: its answer or, if it failed, the next time
-// that Redis was killed.
+// `ended` is the answer's `Curfew-Ended`. `over` is when a sign-out can no longer take effect: its
+// answer or, if it failed, the next time that Redis was killed.
 
 /**
- * A 204 is a promise about the session that sent it. It is a promise about the user's other sessions
- * only if that token was live; here, if no other sign-out can have ended it first.
+ * Every 204 is a promise about the session that sent it. With `all` it is one about all that the user
+ * had begun, whatever other sign-outs were doing meanwhile. With `none` it is a refusal of that token.
+ * Each sign-out that was held to such a promise gets `judged`.
  */
 export function check(sessions, signOuts) {
   const faults = [];
-  const [sessionsOf, signOutsOf] = [sessions, signOuts].map(byUser);
-  for (const [user, outs] of signOutsOf) {
-    const reaches = (out, session) => out.session === session || (out.everywhere && session.sent < out.over);
-    for (const out of outs)
-      out.wasLive = !outs.some(
-        (other) => other !== out && other.sent < out.answered && reaches(other, out.session),
-      );
-    for (const session of sessionsOf.get(user)) {
-      const covers = (out) =>
-        out.session === session || (out.everywhere && out.wasLive && session.answered < out.sent);
-      const ended = Math.min(
-        ...outs.filter((out) => out.status === 204 && covers(out)).map((out) => out.answered),
-      );
-      if (session.accepted.some((sent) => sent > ended))
-        faults.push(`a token of ${user} was accepted after its sign-out`);
-      session.mayEndFrom = Math.min(...outs.filter((out) => reaches(out, session)).map((out) => out.sent));
-    }
-  }
-  for (const { user, refused, mayEndFrom = Infinity } of sessions) {
-    if (refused.some((answered) => answered < mayEndFrom))
+  const signOutsOf = byUser(signOuts);
+  for (const session of sessions) {
+    const { user } = session;
+    const outs = signOutsOf.get(user) ?? [];
+    const [own, answered] = [(out) => out.session === session, (out) => out.status === 204];
+    const covers = (out) => own(out) || (out.ended === 'all' && session.answered < out.sent);
+    const endedAt = earliest(outs, (out) => answered(out) && covers(out), 'answered');
+    const goodAnswers = outs.filter((out) => own(out) && ['all', 'device'].includes(out.ended));
+    if ([...session.accepted, ...goodAnswers.map(({ sent }) => sent)].some((sent) => sent > endedAt))
+      faults.push(`a token of ${user} was accepted after its sign-out`);
+
+    const reaches = (out) =>
+      out.ended !== 'none' && (own(out) || (out.everywhere && session.sent < out.over));
+    const mayEndFrom = earliest(outs, reaches, 'sent');
+    const emptyAnswers = outs.filter((out) => own(out) && out.ended === 'none');
+    if ([...session.refused, ...emptyAnswers.map((out) => out.answered)].some((at) => at < mayEndFrom))
       faults.push(`a session of ${user} was lost without cause`);
   }
+  for (const out of signOuts.filter(({ status }) => status === 204)) {
+    out.judged = ['none', out.everywhere ? 'all' : 'device'].includes(out.ended);
+    if (!out.judged) faults.push(`a sign-out of ${out.user} answered that it ended \`${out.ended}\``);
+  }
   return faults;
+}
+
+function earliest(outs, isCounted, field) {
+  return outs.reduce((least, out) => (out[field] < least && isCounted(out) ? out[field] : least), Infinity);
 }
 
 function byUser(items) {
