@@ -1,4 +1,4 @@
-// Each folder of tests/fixtures is a release's manifest, and a store and tokens that it wrote on Spin.
+// Each folder of tests/fixtures is a release's manifest, and a store, tokens and cookies that it wrote on Spin.
 // Every later release must pass with all of them, so never change one: add another.
 
 import assert from 'node:assert/strict';
@@ -18,7 +18,7 @@ const cases = readdirSync(fixtures).flatMap((release) => [
 
 for (const [release, manifest, from] of cases) {
   test(`in the store of ${release}, with ${manifest}, live sessions stay live and revoked ones stay dead`, async (t) => {
-    const { settings, live, dead, spent, providerSid, actions } = JSON.parse(
+    const { settings, live, dead, spent, providerSid, actions, cookies } = JSON.parse(
       readFileSync(join(fixtures, release, 'tokens.json')),
     );
     const app = await startCurfew(t, settings, { from, redis: null, provider: await startProvider() });
@@ -40,6 +40,8 @@ for (const [release, manifest, from] of cases) {
       assert.deepEqual(await app.live(ok(await app.refresh(tokens))), [true]);
     }
 
+    if (cookies) await checkCookies(app, cookies);
+
     // Each way of ending a session still finds the old records.
     refused(await app.refresh(spent), 401, 'token_reused');
     await app.auth(`oidc/frontchannel-logout?sid=${providerSid}`);
@@ -52,4 +54,23 @@ for (const [release, manifest, from] of cases) {
       true,
     ]);
   });
+}
+
+async function checkCookies(app, { live, dead }) {
+  await app.restart({ session_mode: 'cookie' });
+  const browser = (cookies) => ({
+    jar: new Map(Object.entries(cookies)),
+    headers: { 'sec-fetch-site': 'same-origin' },
+  });
+  const [alive, ended] = [browser(live), browser(dead)];
+  refused(await app.auth('verify', ended), 401, 'token_revoked');
+  refused(await app.auth('refresh', { ...ended, method: 'POST' }), 401, 'token_revoked');
+  assert.equal(ok(await app.auth('me', alive)).subject, 'user:carol');
+  const visitor = browser({ 'cameleer-refresh': live['cameleer-refresh'] });
+  assert.equal((await app.auth('verify', visitor)).status, 200);
+  ok(await app.auth('refresh', { ...alive, method: 'POST' }));
+  assert.equal(ok(await app.auth('me', alive)).subject, 'user:carol');
+  await app.auth('logout', { ...alive, method: 'POST' });
+  refused(await app.auth('verify', browser(live)), 401, 'token_revoked');
+  await app.restart({ session_mode: 'bearer' });
 }
