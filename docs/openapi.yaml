@@ -347,6 +347,7 @@ components:
       properties:
         refreshToken: { type: string }
         logoutToken: { type: string, description: 'Its session is the one that is meant, whatever else is sent.' }
+        retry: { type: boolean, description: 'It was sent before, so a sign-in that has begun since is left alone.' }
     Tokens:
       type: object
       required: [logoutToken, expiresIn, endSessionUrl]

@@ -1,6 +1,6 @@
 /** What is remembered of sign-outs: for the browser, what is left to do; for a tab, how its last one went. */
 
-import { COOKIE, LOCAL, MEMORY, Shelf, TAB, parse } from './client-storage.js';
+import { COOKIE, LOCAL, MEMORY, Shelf, TAB, ownCookies, parse } from './client-storage.js';
 
 /**
  * @typedef {object} Request
@@ -9,12 +9,29 @@ import { COOKIE, LOCAL, MEMORY, Shelf, TAB, parse } from './client-storage.js';
  * @property {string} [logoutToken]
  */
 
-/** @typedef {import('./client.js').SignOutStatus & Partial<Request>} Outcome */
+/**
+ * `trip` says who has left for the provider: this tab, or another.
+ * @typedef {import('./client.js').SignOutStatus & Partial<Request> & {trip?: 'own' | 'other'}} Outcome
+ */
 
-const lasting = new Shelf(LOCAL, COOKIE, TAB, MEMORY);
+/** Twice, since apps clear their storage when they hear of a sign-out. */
+const lasting = [new Shelf(LOCAL, TAB, MEMORY), new Shelf(COOKIE)];
 const thisTab = new Shelf(TAB, MEMORY);
 /** Takes an outcome to the next page, where the tab has no storage. */
-const inTransit = new Shelf(COOKIE);
+const inTransit = new Shelf(ownCookies(120));
+
+/** @param {string} key */
+function recall(key) {
+  return lasting.flatMap((shelf) => shelf.all(key));
+}
+
+/** @param {string} key @param {string | null} value */
+function remember(key, value) {
+  for (const shelf of lasting) {
+    if (value === null) shelf.remove(key);
+    else shelf.put({ [key]: value });
+  }
+}
 
 export class Ledger {
   #flagKey;
@@ -36,7 +53,7 @@ export class Ledger {
 
   /** The sign-outs that have had no answer. @returns {Request[]} */
   pending() {
-    const requests = lasting.all(this.pendingKey).flatMap((text) => parse(text) ?? []);
+    const requests = recall(this.pendingKey).flatMap((text) => parse(text) ?? []);
     return [...new Map(requests.map((request) => [request?.id, request])).values()].filter(
       (each) => each?.id,
     );
@@ -52,14 +69,13 @@ export class Ledger {
     this.#setPending(this.pending().filter(({ id }) => id !== answered));
   }
 
-  /** Whether a tab began to sign out, and has not left for the provider. */
+  /** Whether a tab began to sign out, and is not known to have reached the provider. */
   get owesTrip() {
-    return lasting.get(this.#tripKey) !== null;
+    return recall(this.#tripKey).length > 0;
   }
 
   set owesTrip(owed) {
-    if (owed) lasting.put({ [this.#tripKey]: '1' });
-    else lasting.remove(this.#tripKey);
+    remember(this.#tripKey, owed ? '1' : null);
   }
 
   /** @returns {Outcome | null} */
@@ -67,7 +83,7 @@ export class Ledger {
     if (thisTab.get(this.#flagKey) !== '1') return null;
     // A page that signs out without this client sets only the flag, and so vouches for the rest.
     const { confirmed = true, ...rest } = parse(thisTab.get(this.#outcomeKey)) ?? {};
-    return { confirmed, pending: !confirmed, providerRemains: false, ...rest };
+    return { confirmed, pending: !confirmed, lost: false, providerRemains: false, ...rest };
   }
 
   /** @param {Outcome} outcome */
@@ -88,7 +104,6 @@ export class Ledger {
 
   /** @param {Request[]} requests */
   #setPending(requests) {
-    if (requests.length) lasting.put({ [this.pendingKey]: JSON.stringify(requests) });
-    else lasting.remove(this.pendingKey);
+    remember(this.pendingKey, requests.length ? JSON.stringify(requests) : null);
   }
 }

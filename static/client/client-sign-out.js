@@ -9,14 +9,14 @@ import { channel, locked, parse } from './client-storage.js';
 
 /** @typedef {import('./client-ledger.js').Request} Request */
 /** @typedef {import('./client-ledger.js').Outcome} Outcome */
-/** @typedef {string | null} Ended The server's `Curfew-Ended`, or null if it did not answer. */
+/** @typedef {string | null} Ended The server's `Curfew-Ended`, `lost` if it cannot be asked, or null if it did not answer. */
 
 const DEADLINE = 3000;
 /** For another tab that is waiting for the server. */
 const PATIENCE = DEADLINE + 1000;
 
-/** The server keeps the cookies for `1`, since nothing else then names their session. @param {Request} request */
-const markOf = ({ id, logoutToken }) => (logoutToken ? id : '1');
+/** @type {import('./client.js').SignOutStatus} */
+const UNANSWERED = { confirmed: false, pending: true, lost: false, providerRemains: false };
 
 export class SignOuts {
   #api;
@@ -41,7 +41,7 @@ export class SignOuts {
     this.#ledger = ledger;
     this.#announce = announce;
     this.#tell = channel(`${session.name}-sign-out`, ({ begun, settled }) =>
-      begun ? this.#follow(begun) : this.#hear(settled),
+      begun ? this.#follow(begun, true) : this.#hear(settled),
     );
     addEventListener('pageshow', ({ persisted }) => persisted && (this.#leaving = undefined));
   }
@@ -61,31 +61,28 @@ export class SignOuts {
 
   /** Sends every sign-out that has had no answer. Tabs take turns, so that the first answer is the true one. */
   retry() {
-    const unanswered = () => {
-      const [requests, own] = [this.#ledger.pending(), this.#ledger.outcome()];
-      const isMissing = own?.pending && !requests.some(({ id }) => id === own.id);
-      return isMissing ? [...requests, /** @type {Request} */ (own)] : requests;
-    };
-    const sendAll = () =>
-      Promise.all(unanswered().map(async (each) => this.#settle(each, await this.#send(each))));
-    if (unanswered().length) this.retrying = this.#takeTurn(sendAll);
+    const resend = async (/** @type {Request} */ request) =>
+      this.#settle(request, await this.#send(request, true));
+    if (this.#unanswered().length)
+      this.retrying = this.#takeTurn(() => Promise.all(this.#unanswered().map(resend)));
     return this.retrying;
   }
 
-  /** Makes the trip to the provider for a tab that was closed first. @returns {Promise<boolean>} */
+  /** Makes the trip to the provider for a tab that could not. @returns {Promise<boolean>} */
   async resume() {
-    if (!this.#ledger.owesTrip) return false;
+    const trip = this.#ledger.outcome()?.trip;
+    if (trip === 'own') this.#ledger.owesTrip = false;
+    if (trip || !this.#ledger.owesTrip) return false;
     // That waits for the tab, if it is still there.
     await this.retrying;
     if (!this.#ledger.owesTrip) return false;
-    const url = await this.#askForProvider();
-    if (url === undefined || this.#session.read()) return false;
+    const { endSessionUrl, sso } = (await this.#askForProvider()) ?? {};
+    if (sso === undefined || this.#session.read()) return false;
     this.#ledger.owesTrip = false;
-    if (!url) return false;
     const outcome = this.#ledger.outcome();
-    if (outcome) this.#ledger.setOutcome({ ...outcome, providerRemains: false });
-    this.#go(url);
-    return true;
+    if (outcome) this.#ledger.setOutcome({ ...outcome, providerRemains: sso && !endSessionUrl });
+    if (endSessionUrl) this.#go(endSessionUrl);
+    return Boolean(endSessionUrl);
   }
 
   /**
@@ -96,35 +93,34 @@ export class SignOuts {
     /** @type {Request[]} */
     const requests = key === this.#ledger.pendingKey ? [parse(newValue) ?? []].flat() : [];
     const own = requests.find((request) => id && request?.id === id);
-    if (own) this.#follow({ ...own, confirmed: false, pending: true, providerRemains: false });
+    if (own) this.#follow({ ...own, ...UNANSWERED });
   }
 
-  /** @param {import('./client.js').Scope} scope */
-  async #leave(scope) {
+  /** @param {import('./client.js').Scope} wanted */
+  async #leave(wanted) {
     const session = this.#session;
     const [stored, accessToken] = [session.read(), session.accessToken()];
     const known = stored ?? session.lapsed;
-    /** @type {Request} */
-    const request = {
-      id: stored?.id ?? crypto.randomUUID(),
-      scope,
-      logoutToken: stored?.logoutToken ?? accessToken ?? undefined,
-    };
-    const providerRemains = Boolean(known?.sso && !known.endSessionUrl);
-    const outcome = { ...request, confirmed: false, pending: true, providerRemains };
-    this.#forget(request, outcome);
+    // Pressed again before the last one was answered, it is that sign-out once more.
+    const earlier = stored ? undefined : this.#ledger.pending().find(({ id }) => id === session.mark());
+    const scope = earlier?.scope === 'all' ? 'all' : wanted;
+    const { id = crypto.randomUUID(), logoutToken = accessToken ?? undefined } = stored ?? earlier ?? {};
+    const request = { id, scope, logoutToken };
+    this.#forget(request, { ...request, ...UNANSWERED });
     this.#ledger.owesTrip = !known || Boolean(known.endSessionUrl);
 
     // With its own tokens, and not the logout token, it also clears sign-in attempts in bearer mode.
     const sent = accessToken
       ? this.#post(scope, { refreshToken: stored?.refreshToken }, { authorization: `Bearer ${accessToken}` })
-      : this.#send(request, true);
-    const found = known ? known.endSessionUrl : this.#askForProvider();
+      : this.#send(request, false);
+    const asked = known ?? this.#askForProvider();
     const url = await this.#takeTurn(async () => {
-      const [ended, url] = await Promise.all([sent, found]);
-      // With no URL to go to yet, the login page will ask again.
-      if (url !== undefined) this.#ledger.owesTrip = false;
-      this.#settle({ ...outcome, providerRemains: providerRemains || url === undefined }, ended);
+      const [ended, provider] = await Promise.all([sent, asked]);
+      const url = provider?.endSessionUrl;
+      // Where Curfew could not be reached, the provider may not be. The trip is owed until the tab is back.
+      if (provider && (ended || !url)) this.#ledger.owesTrip = false;
+      const trip = url && navigator.onLine ? 'own' : undefined;
+      this.#settle(request, ended, { trip, providerRemains: !provider || (provider.sso && !url) });
       return url;
     });
     this.#go(url ?? `${this.#api.base}/login`);
@@ -132,7 +128,7 @@ export class SignOuts {
 
   /** Nothing here waits, so closing the tab cannot come between. @param {Request} request @param {Outcome} outcome */
   #forget(request, outcome) {
-    this.#session.setMark(markOf(request));
+    this.#session.setMark(request.id);
     this.#tell({ begun: outcome });
     this.#ledger.addPending(request);
     this.#session.forgetHere(request.id);
@@ -143,19 +139,29 @@ export class SignOuts {
     this.#ledger.setOutcome(outcome);
   }
 
+  /** @returns {Request[]} */
+  #unanswered() {
+    const [requests, own, mark] = [this.#ledger.pending(), this.#ledger.outcome(), this.#session.mark()];
+    const isKept = (/** @type {string} */ wanted) => requests.some(({ id }) => id === wanted);
+    // The first release's client kept no more than this tab's outcome, and the mark `1`.
+    const { id = '1', scope = 'all', logoutToken } = own ?? {};
+    if (own?.pending && !isKept(id)) requests.push({ id, scope, logoutToken });
+    if (mark && this.#session.inCookies && !isKept(mark)) requests.push({ id: mark, scope: 'device' });
+    return requests;
+  }
+
   /**
    * The cookies are sent by themselves only while the mark shows that nobody has signed in since.
-   * @param {Request} request @param {boolean} [isFirst]
+   * @param {Request} request @param {boolean} retry
    * @returns {Promise<Ended>}
    */
-  async #send(request, isFirst = false) {
-    const { scope, logoutToken } = request;
-    const isMarked = () => this.#session.mark() === markOf(request);
-    if (!logoutToken) return isFirst || isMarked() ? this.#post(scope, {}) : 'none';
-    const ended = await this.#post(scope, { logoutToken });
+  async #send({ id, scope, logoutToken }, retry) {
+    const isMarked = () => this.#session.mark() === id;
+    if (!logoutToken) return !retry || isMarked() ? this.#post(scope, { retry }) : 'lost';
+    const ended = await this.#post(scope, { logoutToken, retry });
     if (!ended || !this.#session.inCookies || !isMarked()) return ended;
     // The server left the mark, so the cookies were another session's than the one that we had stored.
-    const second = await this.#post(scope, {});
+    const second = await this.#post(scope, { retry });
     return second === 'none' ? ended : second;
   }
 
@@ -166,33 +172,29 @@ export class SignOuts {
     return response?.status === 204 ? (response.headers.get('curfew-ended') ?? 'none') : null;
   }
 
-  /** @param {Request & Partial<Outcome>} request @param {Ended} ended */
-  #settle({ id, scope, providerRemains }, ended) {
+  /** @param {Request} request @param {Ended} ended @param {Pick<Partial<Outcome>, 'trip' | 'providerRemains'>} [way] */
+  #settle({ id, scope }, ended, way = {}) {
     if (ended) this.#ledger.removePending(id);
-    const settled = { id, confirmed: ended === 'all' || ended === scope, pending: !ended, providerRemains };
+    const confirmed = ended === 'all' || ended === scope;
+    const settled = { id, confirmed, pending: !ended, lost: ended === 'lost', ...way };
     this.#hear(settled);
-    this.#tell({ settled });
+    this.#tell({ settled: { ...settled, ...(way.trip && { trip: 'other' }) } });
   }
 
-  /** @param {{id: string, confirmed: boolean, pending: boolean, providerRemains?: boolean}} news */
-  #hear({ id, confirmed, pending, providerRemains }) {
+  /** @param {Partial<Outcome>} news */
+  #hear(news) {
     const own = this.#ledger.outcome();
-    if (!own || own.id !== id) return;
+    if (!own || (own.id ?? '1') !== news.id) return;
     // A repeat finds nothing left to end, which takes nothing from an earlier answer.
-    pending &&= own.pending;
-    this.#ledger.setOutcome({
-      ...own,
-      confirmed: confirmed || own.confirmed,
-      pending,
-      providerRemains: providerRemains ?? own.providerRemains,
-      logoutToken: pending ? own.logoutToken : undefined,
-    });
+    if (own.pending || news.confirmed) {
+      this.#ledger.setOutcome({ ...own, ...news, ...(!news.pending && { logoutToken: undefined }) });
+    }
     this.#stopFollowing();
   }
 
-  /** @param {Outcome} outcome */
-  #follow(outcome) {
-    if (this.#leaving || !outcome.id || this.#ledger.outcome()?.id === outcome.id) return;
+  /** @param {Outcome} outcome @param {boolean} [isFresh] Whether it is certain to be news. */
+  #follow(outcome, isFresh = false) {
+    if (this.#leaving || !outcome.id || (this.#ledger.outcome()?.id === outcome.id && !isFresh)) return;
     this.#session.forgetHere(outcome.id);
     // A tab that was frozen can hear of it after the next sign-in.
     if (!this.#session.read()) {
@@ -210,13 +212,12 @@ export class SignOuts {
     this.#announce();
   }
 
-  /** @returns {Promise<string | null | undefined>} Null if there is no such URL; undefined if we cannot tell. */
+  /** @returns {Promise<{sso: boolean, endSessionUrl?: string} | null>} Null if the server does not say. */
   #askForProvider() {
-    const asked = this.#api.call('config?include=endSessionUrl', {}, DEADLINE).then(readJson);
-    return asked.then(
-      (config) => config.endSessionUrl ?? null,
-      () => undefined,
-    );
+    return this.#api
+      .call('config?include=endSessionUrl', {}, DEADLINE)
+      .then(readJson)
+      .catch(() => null);
   }
 
   /** @template T @param {() => Promise<T>} work */

@@ -18,11 +18,15 @@ export const MEMORY = () => ({
   setItem: (key, value) => values.set(key, value),
   removeItem: (key) => values.delete(key),
 });
-/** On https, no sibling host can write here. @type {Place} */
-export const COOKIE = location.protocol === 'https:' ? cookies('/; secure', '__Host-') : cookies('/');
+export const COOKIE = ownCookies();
+
+/** On https, no sibling host can write here. @param {number} [lasts] Seconds. */
+export function ownCookies(lasts) {
+  return location.protocol === 'https:' ? cookies('/; secure', '__Host-', lasts) : cookies('/', '', lasts);
+}
 
 /** @param {string} path With any further attributes. @returns {Place} */
-export function cookies(path, prefix = '') {
+export function cookies(path, prefix = '', lasts = LONGEST) {
   /** As the server spells its cookies. @param {string} key */
   const named = (key) => `${prefix}${key.replace(/[^\w.-]/gu, '_')}=`;
   /** @param {string} key @param {string} value @param {number} seconds */
@@ -33,7 +37,7 @@ export function cookies(path, prefix = '') {
       const pair = document.cookie.split('; ').find((each) => each.startsWith(named(key)));
       return pair ? decodeURIComponent(pair.slice(named(key).length)) : null;
     },
-    setItem: (key, value) => write(key, value, LONGEST),
+    setItem: (key, value) => write(key, value, lasts),
     removeItem: (key) => write(key, '', 0),
   });
 }

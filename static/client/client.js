@@ -35,8 +35,9 @@ export { CurfewError };
 /**
  * @typedef {object} SignOutStatus
  * @property {boolean} confirmed Whether the server said that it ended what was asked for.
- * @property {boolean} pending Whether the server has yet to answer. With neither, the session had ended
- *   already, so nothing was done about other devices.
+ * @property {boolean} pending Whether the server has yet to answer.
+ * @property {boolean} lost Whether it had no answer and cannot be sent again. With none of these three,
+ *   the session had ended already, so nothing was done about other devices.
  * @property {boolean} providerRemains Whether the provider's own session could not be ended.
  * @property {Scope} [scope] What was asked for.
  */
@@ -230,18 +231,18 @@ class Client extends EventTarget {
     const outcome = this.#ledger.outcome();
     // Once someone has signed in again, only a sign-out that is still to be done is news.
     if (!outcome || (!outcome.pending && this.#session.read())) return null;
-    const { confirmed, pending, providerRemains, scope } = outcome;
-    return { confirmed, pending, providerRemains, scope };
+    const { confirmed, pending, lost, providerRemains, scope } = outcome;
+    return { confirmed, pending, lost, providerRemains, scope };
   }
 
   /** Repeats a sign-out that had no answer. @returns {Promise<boolean>} Whether it is now confirmed. */
   async retrySignOut() {
     await this.#signOuts.retry();
-    return this.#ledger.outcome()?.confirmed ?? true;
+    return this.#ledger.outcome()?.confirmed ?? this.#ledger.pending().length === 0;
   }
 
   /**
-   * Call it on the login page. If a tab was closed in the middle of signing out, this one goes through
+   * Call it on the login page. If a tab was closed or offline while it signed out, this one goes through
    * the provider in its place, and comes back to `/login`.
    * @returns {Promise<boolean>} Whether it is leaving.
    */

@@ -6,13 +6,20 @@ import { action, button, h } from './dom.js';
 /** @typedef {import('../client/client.js').SignOutStatus} Status */
 
 /** @param {Status} status @returns {[string, string, ...string[]]} The title, the heading, and paragraphs. */
-function words({ confirmed, pending, scope }) {
+function words({ confirmed, pending, lost, scope }) {
   if (confirmed) return ['Signed out', 'You have been signed out successfully.'];
   if (pending) {
     return [
       'Sign-out not confirmed',
       'We could not confirm your sign-out.',
       'This browser has forgotten you, but your session may still work elsewhere. The sign-out is sent again each time this site is opened here.',
+    ];
+  }
+  if (lost) {
+    return [
+      'Sign-out not confirmed',
+      'We could not confirm your sign-out.',
+      'This browser has forgotten you, but your session may still work elsewhere. To end it, sign in again and then sign out.',
     ];
   }
   if (scope === 'device')

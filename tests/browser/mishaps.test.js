@@ -194,7 +194,59 @@ for (const session_mode of ['bearer', 'cookie']) {
       await until(async () => !(await app.live(copy))[0], 'the sign-out', 30_000);
     });
 
+    test('a sign-out made offline reaches both the server and the provider on the next visit', async (t) => {
+      const page = await signedIn(t);
+      const [context, copy] = [page.context(), await copyToken(page)];
+      await context.setOffline(true);
+      await Promise.all([
+        page.waitForEvent('requestfailed', (request) => request.isNavigationRequest()),
+        signOut(page),
+      ]);
+      await page.waitForURL(/^chrome-error/).catch(() => {});
+      await context.setOffline(false);
+      await page.goto(`${app.url}/login`, { waitUntil: 'commit' });
+      await see(page, SPLASH);
+      assert.deepEqual([await app.live(copy), await providerKnows(app, page)], [[false], false]);
+    });
+
+    test('a sign-out stays pending through a second press, and through an app that clears its storage', async (t) => {
+      const page = await signedIn(t, signInLocally);
+      const [context, copy] = [page.context(), await copyToken(page)];
+      // With the store down, only a request that names no session is answered.
+      await context.route('**/auth/logout', (route) =>
+        /eyJ/.test(route.request().postData()) ? route.fulfill({ status: 503 }) : route.continue(),
+      );
+      await signOut(page);
+      await see(page, UNCONFIRMED);
+      await page.goto(`${app.url}/logout`);
+      await press(page, 'Sign out');
+      await see(page, UNCONFIRMED);
+      await page.evaluate(() => localStorage.clear());
+      await page.close();
+      assert.deepEqual(await app.live(copy), [true]);
+      await context.unroute('**/auth/logout');
+      await openTab(context, app.url);
+      await until(async () => !(await app.live(copy))[0], 'the sign-out', 30_000);
+    });
+
     if (session_mode === 'cookie') {
+      test('a sign-out that only the cookies could name is called unconfirmed once they are replaced', async (t) => {
+        const page = await signedIn(t, signInLocally);
+        const context = page.context();
+        await page.evaluate(() => localStorage.clear());
+        await context.route(/auth\/(logout|me)/, (route) => route.fulfill({ status: 503 }));
+        await page.goto(`${app.url}/logout`);
+        await press(page, 'Sign out');
+        await see(page, UNCONFIRMED);
+        await context.request.post(`${app.url}/api/v1/auth/login`, {
+          data: { username: 'bob', password: PASSWORD },
+        });
+        await context.unrouteAll();
+        await press(page, 'Try again');
+        await see(page, 'To end it, sign in again');
+        assert.deepEqual(await app.live(await copyToken(page)), [true]);
+      });
+
       test('cookies that were replaced behind the client’s back are the ones that it signs out', async (t) => {
         const page = await signedIn(t, signInLocally);
         await page

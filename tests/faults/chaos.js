@@ -124,6 +124,7 @@ export async function runChaos(t, { seed, operations, killEvery, from }) {
     ...counts,
     sessions: sessions.length,
     signOuts: signOuts.length,
+    answeredSignOuts: signOuts.filter(({ status }) => status === 204).length,
     judgedSignOuts: judged.length,
     endedAll: judged.filter(({ ended }) => ended === 'all').length,
     endedDevice: judged.filter(({ ended }) => ended === 'device').length,

@@ -19,6 +19,7 @@ test('through kills of nodes and Redis, no token outlives a sign-out and no sess
   });
   t.diagnostic(JSON.stringify(counts));
   assert.deepEqual(faults, []);
+  assert.equal(counts.judgedSignOuts, counts.answeredSignOuts);
   assert.ok(Object.values(counts).every((count) => count > 0));
 });
 
@@ -72,7 +73,6 @@ test('the checker holds a sign-out to its word', () => {
     [[signOut(3, 4, { session: own, ended: 'none' })], /lost without cause/],
     [[signOut(3, 4, { session: own }), signOut(5, 6, { session: own })], /accepted after/],
     [[signOut(3, 4, { session: own, ended: 'device' })], /answered that it ended `device`/],
-    [[signOut(3, 4, { session: own, ended: undefined })], /answered that it ended `undefined`/],
   ]) {
     assert.match(check([own], outs).join(), fault);
   }

@@ -18,24 +18,35 @@ export function check(sessions, signOuts) {
     const { user } = session;
     const outs = signOutsOf.get(user) ?? [];
     const [own, answered] = [(out) => out.session === session, (out) => out.status === 204];
-    const covers = (out) => own(out) || (out.ended === 'all' && session.answered < out.sent);
+    const covers = (out) => own(out) || (session.answered < out.sent && endedAll(out, outs));
     const endedAt = earliest(outs, (out) => answered(out) && covers(out), 'answered');
     const goodAnswers = outs.filter((out) => own(out) && ['all', 'device'].includes(out.ended));
     if ([...session.accepted, ...goodAnswers.map(({ sent }) => sent)].some((sent) => sent > endedAt))
       faults.push(`a token of ${user} was accepted after its sign-out`);
 
-    const reaches = (out) =>
-      out.ended !== 'none' && (own(out) || (out.everywhere && session.sent < out.over));
-    const mayEndFrom = earliest(outs, reaches, 'sent');
+    const mayEndFrom = earliest(outs, (out) => reaches(out, session), 'sent');
     const emptyAnswers = outs.filter((out) => own(out) && out.ended === 'none');
     if ([...session.refused, ...emptyAnswers.map((out) => out.answered)].some((at) => at < mayEndFrom))
       faults.push(`a session of ${user} was lost without cause`);
   }
-  for (const out of signOuts.filter(({ status }) => status === 204)) {
+  for (const out of signOuts.filter(({ ended }) => ended)) {
     out.judged = ['none', out.everywhere ? 'all' : 'device'].includes(out.ended);
     if (!out.judged) faults.push(`a sign-out of ${out.user} answered that it ended \`${out.ended}\``);
   }
   return faults;
+}
+
+function reaches(out, session) {
+  return out.ended !== 'none' && (out.session === session || (out.everywhere && session.sent < out.over));
+}
+
+/** With no word from the server, only a sign-out whose token nothing else can have ended is known to have. */
+function endedAll(out, outs) {
+  if (out.ended) return out.ended === 'all';
+  return (
+    out.everywhere &&
+    !outs.some((other) => other !== out && other.sent < out.answered && reaches(other, out.session))
+  );
 }
 
 function earliest(outs, isCounted, field) {

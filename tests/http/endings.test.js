@@ -104,11 +104,23 @@ test('a sign-out that names a session neither uses nor clears another’s cookie
 });
 
 test('a sign-out that is sent again spares the sign-in that the next person has begun', async () => {
-  const { jar, logoutToken } = await browserOf('alice');
-  jar.set('cameleer-signing-out', 'an-id');
-  const attempt = await inCookies.beginSso('bob', { jar });
-  assert.equal(ended(await inCookies.auth('logout', { json: { logoutToken }, jar })), 'all');
-  ok(await inCookies.finishSso(attempt));
+  for (const isNamed of [true, false]) {
+    const { jar, logoutToken } = await browserOf('alice');
+    const attempt = await inCookies.beginSso('bob', { jar });
+    const json = { retry: true, ...(isNamed && { logoutToken }) };
+    assert.equal(ended(await inCookies.auth('logout', { json, jar })), 'all');
+    ok(await inCookies.finishSso(attempt));
+  }
+});
+
+test('the cookies sign out beside a dead token of the same user, or a token that is not read', async () => {
+  const dead = await browserOf('alice');
+  await inCookies.logout(dead);
+  for (const options of [{ token: dead.accessToken }, { json: { id_token_hint: dead.accessToken } }]) {
+    const { jar } = await browserOf('alice');
+    assert.equal(ended(await inCookies.auth('logout', { method: 'POST', jar, ...options })), 'all');
+    assert.equal(jar.size, 0);
+  }
 });
 
 test('a refresh that is repeated with its key is no reuse', async () => {
@@ -143,4 +155,9 @@ test('a session that a 51st pushes out, or that a new password ends, is audited'
   await app.restart({ local_users: [{ ...USERS[1], password_hash: await hash('another') }, USERS[2]] });
   for (let n = 0; n < 2; n++) refused(await app.refresh(sessions[1]), 401, 'token_revoked');
   assert.deepEqual(await named('access_withdrawn'), [['user:bob', decodeJwt(sessions[1].accessToken).sid]]);
+  await app.request('/api/v1/admin/users/bob/logout', {
+    method: 'POST',
+    token: (await app.login('root')).accessToken,
+  });
+  assert.equal((await named('access_withdrawn')).length, 50);
 });

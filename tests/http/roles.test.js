@@ -21,6 +21,7 @@ test('a parameter that was meant to require a role is refused by name, and logge
     ['allowed_groups=admin', 'allowed_groups'],
     ['redirect=true&amp;role=admin', 'amp;role'],
     ['redirect=true?role=admin', 'true?role=admin'],
+    ['redirect=truerole=admin', 'truerole=admin'],
     ['redirect=true;role=admin', 'true;role=admin'],
   ]) {
     const answer = await app.auth(`verify?${query}`, { token });

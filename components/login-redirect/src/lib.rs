@@ -75,12 +75,7 @@ async fn redirect(site: &Site, request: &Request) -> Result<Response> {
     let mut attempt = LoginAttempt::begin(&Spin, return_to, forced);
 
     let anchor = Anchor::read(&cookies, request);
-    let mut keep =
-        attempt.cookies(&Spin, settings::keyring().await?, &site.url, &cookies, anchor)?;
-    // A page that is signing out writes `1` only if these are all that it has to try again with.
-    if cookies.get(Name::SigningOut).any(|mark| mark != "1") {
-        keep.extend(cookies.clear([Name::Access, Name::Refresh]));
-    }
+    let keep = attempt.cookies(&Spin, settings::keyring().await?, &site.url, &cookies, anchor)?;
     let provider = Provider::new(&Spin, &site.url, provider, PROVIDER_PATIENCE);
     Ok(Response::redirect(provider.authorization_url(&attempt).await?).cookies(keep))
 }

@@ -22,6 +22,9 @@ pub struct Posted {
     refresh_token: Option<String>,
     #[serde(alias = "logout_token")]
     logout_token: Option<String>,
+    /// A page is sending it again. By now the next person may be at the provider.
+    #[serde(default)]
+    retry: bool,
     /// Whether something like a token was sent where we do not look.
     #[serde(skip)]
     has_stray_token: bool,
@@ -32,11 +35,12 @@ impl Posted {
     pub fn parse(request: &Request, body: &Body) -> Self {
         let field =
             |names: [&str; 2]| names.into_iter().find_map(|name| body.form_field(name).ok());
-        let Self { refresh_token, logout_token, .. } = body.json("").unwrap_or_else(|_| Self {
-            refresh_token: field(["refreshToken", "refresh_token"]),
-            logout_token: field(["logoutToken", "logout_token"]),
-            has_stray_token: false,
-        });
+        let Self { refresh_token, logout_token, retry, .. } =
+            body.json("").unwrap_or_else(|_| Self {
+                refresh_token: field(["refreshToken", "refresh_token"]),
+                logout_token: field(["logoutToken", "logout_token"]),
+                ..Self::default()
+            });
         // Without its zero bytes, UTF-16 shows what it holds.
         let text = decode_segment(&String::from_utf8_lossy(&body.0).replace('\0', ""));
         let header = request.header("authorization").filter(|_| request.bearer_token().is_none());
@@ -44,7 +48,7 @@ impl Posted {
         let read = was_read.filter(|token| token.trim().starts_with(TOKEN_START)).count();
         let places = [&text, request.target(), header.as_deref().unwrap_or_default()];
         let sent: usize = places.iter().map(|text| text.matches(TOKEN_START).count()).sum();
-        Self { refresh_token, logout_token, has_stray_token: sent > read }
+        Self { refresh_token, logout_token, retry, has_stray_token: sent > read }
     }
 }
 
@@ -59,8 +63,8 @@ impl<P: Clock + Store> Gate<'_, P> {
     /// Any token of a live session will do, even an expired or spent one: if a thief has refreshed
     /// first, the owner must still be able to end it.
     ///
-    /// A sign-out can be sent again long after, when the cookies are someone else's. So they count only
-    /// if the request names no session.
+    /// A sign-out can be sent again long after, when the cookies are someone else's. So they never count
+    /// beside a logout token, and beside another token only if they are the same user's.
     pub async fn session_to_end(&self, request: &Request, posted: Posted) -> Result<SignOut> {
         let signed = |text: &String| self.signed(text.trim()).ok();
         let named: Vec<SignedToken> = match posted.logout_token.as_ref().and_then(signed) {
@@ -79,22 +83,26 @@ impl<P: Clock + Store> Gate<'_, P> {
             held.extend(self.in_cookies(request, &cookies, Name::Refresh));
         }
         let has_logout_token = posted.logout_token.is_some_and(|text| !text.is_empty());
-        let goes_by_cookies = named.is_empty() && !has_logout_token;
-        if named.is_empty() && posted.has_stray_token {
+        if named.is_empty() && held.is_empty() && posted.has_stray_token {
             return Err(Code::InvalidRequest.because(
                 "Nothing was ended: the token is not where it belongs. Send it as `Authorization: \
                  Bearer`, or as `refreshToken` or `logoutToken` in a UTF-8 body of JSON or a form.",
             ));
         }
-        let session = self.first_live(if goes_by_cookies { &held } else { &named }).await?;
+        let is_meant = |cookie: &&SignedToken| {
+            if has_logout_token {
+                named.iter().any(|token| token.session_id == cookie.session_id)
+            } else {
+                named.iter().all(|token| token.subject == cookie.subject)
+            }
+        };
+        let session = self.first_live(named.iter().chain(held.iter().filter(is_meant))).await?;
 
-        let is_named = |token: &SignedToken| named.iter().any(|n| n.session_id == token.session_id);
         let mut names = Vec::new();
-        if goes_by_cookies || held.iter().all(is_named) {
+        if held.iter().all(|cookie| is_meant(&cookie)) {
             names.extend([Name::Access, Name::Refresh, Name::SigningOut]);
-            // By the time that a page retries, the next person may be at the provider. Beginning
-            // that sign-in has dropped the last one's cookies.
-            if !has_logout_token || !held.is_empty() || cookies.attempts().next().is_none() {
+            let may_be_anothers = posted.retry || (has_logout_token && held.is_empty());
+            if !may_be_anothers || cookies.attempts().next().is_none() {
                 names.push(Name::Anchor);
                 names.extend(cookies.attempts().map(|(name, _)| name));
             }
@@ -102,7 +110,10 @@ impl<P: Clock + Store> Gate<'_, P> {
         Ok(SignOut { session, cookies: cookies.clear(names) })
     }
 
-    async fn first_live(&self, tokens: &[SignedToken]) -> Result<Option<LiveSession>> {
+    async fn first_live(
+        &self,
+        tokens: impl Iterator<Item = &SignedToken>,
+    ) -> Result<Option<LiveSession>> {
         for token in tokens {
             match self.sessions().find_or_forget(token, self.users).await {
                 Err(error) if error.is_refusal() => {}

@@ -7,7 +7,7 @@ use super::Request;
 use crate::{Code, Result, error::excerpt};
 
 /// With only their letters, and no plural. The last two are oauth2-proxy's.
-const NEAR_MISSES: [&str; 18] = [
+const NEAR_MISSES: [&str; 19] = [
     "role",
     "rol",
     "roel",
@@ -23,6 +23,7 @@ const NEAR_MISSES: [&str; 18] = [
     "requirerole",
     "requiresrole",
     "requiredrole",
+    "requiredgroup",
     "allowedrole",
     "allowedgroup",
     "allowedemail",
@@ -46,10 +47,8 @@ pub fn required_roles(request: &Request) -> Result<Vec<String>> {
 
 fn slip_in<'a>(name: &'a str, value: &'a str) -> Option<&'a str> {
     // As in `redirect=true?role=admin`, `&amp;role=admin` and `role:admin`.
-    let is_joined = name == "redirect"
-        && value.starts_with("true")
-        && value.split(['?', ';', ',', '&', ' ', '=']).any(looks_like_role);
-    if is_joined {
+    let after_true = value.strip_prefix("true").filter(|_| name == "redirect");
+    if after_true.is_some_and(|rest| rest.split('=').any(looks_like_role)) {
         return Some(value);
     }
     name.split([';', ':', '=']).any(looks_like_role).then_some(name)

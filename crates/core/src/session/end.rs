@@ -50,10 +50,16 @@ impl<P: Clock + Store> Sessions<'_, P> {
         caller: &Caller,
     ) -> Result<Option<Scope>> {
         let own = Some(&admin.record).filter(|_| admin.subject == *subject);
-        let outcome = self.revoke(subject, own).await.map(|before| {
-            let mut live = before.live(self.platform.now());
-            live.any(|r| local_profile(subject, r, users).is_some()).then_some(Scope::Everywhere)
-        });
+        let outcome = async {
+            let before = self.revoke(subject, own).await?;
+            let now = self.platform.now();
+            let (live, withdrawn): (Vec<_>, Vec<_>) = before
+                .live(now)
+                .partition(|record| local_profile(subject, record, users).is_some());
+            self.audit_lapsed(subject, &before, withdrawn).await;
+            Ok((!live.is_empty()).then_some(Scope::Everywhere))
+        }
+        .await;
         let detail = if matches!(outcome, Ok(None)) { "none" } else { Scope::Everywhere.detail() };
         let event = Event::new(Action::AdminLogout, Some(subject), caller);
         self.audited(event.by(&admin.subject).detail(detail), outcome).await
@@ -94,6 +100,8 @@ impl<P: Clock + Store> Sessions<'_, P> {
         self.platform
             .set(&self.keys.revoked_before(subject), cut_off.to_string().as_bytes())
             .await?;
+        let expired = others.iter().filter(|record| record.expires_at <= self.platform.now());
+        self.audit_lapsed(subject, &before, expired.copied()).await;
         self.delete(subject, own.as_slice()).await?;
         let sids = sids_of(others.into_iter().chain(own));
         self.drop_entries(subject, &sids).await?;
@@ -129,6 +137,23 @@ impl<P: Clock + Store> Sessions<'_, P> {
         }))
         .await
         .map(drop)
+    }
+
+    /// For records that a sign-out has cleared away, and that had ended before it.
+    async fn audit_lapsed(
+        &self,
+        subject: &Subject,
+        Snapshot { revoked_before, .. }: &Snapshot,
+        records: impl IntoIterator<Item = &Record>,
+    ) {
+        let now = self.platform.now();
+        for record in records {
+            if let Some(event) =
+                record.ending(subject, *revoked_before, now, Action::AccessWithdrawn)
+            {
+                self.audit(event).await;
+            }
+        }
     }
 
     /// An ending that failed partway may have taken effect, and its retry would then find nothing

@@ -82,7 +82,6 @@ impl<P: Clock + Store> Sessions<'_, P> {
                 self.keep_in_reach(subject, slot).await?;
             }
         }
-        let removed = self.discard(stale, keys, dry_run).await?;
         let expired = snapshot.records.iter().filter(|record| !dry_run && record.expires_at <= now);
         for record in expired {
             let event =
@@ -92,6 +91,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
                 Trail::new(self.platform, self.keys).store(&mut event).await?;
             }
         }
+        let removed = self.discard(stale, keys, dry_run).await?;
         let may_go = !in_use && snapshot.revoked_before.saturating_add(session_lasts) < now;
         if !may_go || !(dry_run || self.delete_counter(subject).await?) {
             return Ok(removed);

@@ -280,8 +280,9 @@ fn endings(node: &Node) -> Vec<String> {
 
 #[test]
 fn an_expired_session_is_audited_once_by_whatever_clears_it_away() {
-    let ways: [fn(&Node, &Tokens); 3] = [
+    let ways: [fn(&Node, &Tokens); 4] = [
         |node, old| assert!(!sign_out(node, old)),
+        |node, _| assert!(sign_out(node, &sign_in(node))),
         |node, _| _ = block_on(node.gate().sessions().sweep(&node.keys(""), DAY, false)).unwrap(),
         |node, _| (0..64).for_each(|_| _ = sign_in(node)),
     ];
