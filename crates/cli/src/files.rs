@@ -5,7 +5,7 @@ use anyhow::{Context, Result, bail};
 use std::{
     fs::{self, File},
     io::{Read, Write},
-    path::Path,
+    path::{Component, Path, PathBuf, absolute},
 };
 use tempfile::NamedTempFile;
 
@@ -57,6 +57,40 @@ pub fn folder_of(path: &Path) -> &Path {
     path.parent().filter(|parent| !parent.as_os_str().is_empty()).unwrap_or(Path::new("."))
 }
 
+/// One spelling for all paths to a file, which need not exist yet.
+pub fn identity(path: &Path) -> PathBuf {
+    const MAX_LINKS: u8 = 40;
+    resolve(&absolute(path).unwrap_or_else(|_| path.to_owned()), &mut { MAX_LINKS })
+}
+
+/// Unlike `canonicalize`, it follows a link whose target is still to be written.
+fn resolve(path: &Path, links_left: &mut u8) -> PathBuf {
+    let mut resolved = PathBuf::new();
+    for part in path.components() {
+        if part == Component::ParentDir {
+            resolved.pop();
+            continue;
+        }
+        resolved.push(part);
+        if let Ok(real) = resolved.canonicalize() {
+            resolved = real;
+        } else if let (Ok(target), 1..) = (resolved.read_link(), *links_left) {
+            *links_left -= 1;
+            resolved = resolve(&folder_of(&resolved).join(target), links_left);
+        }
+    }
+    resolved
+}
+
+/// Whether every user of the machine may read it.
+pub fn is_public(path: &Path) -> bool {
+    #[cfg(unix)]
+    return fs::metadata(path)
+        .is_ok_and(|file| std::os::unix::fs::MetadataExt::mode(&file) & 0o004 != 0);
+    #[cfg(not(unix))]
+    false
+}
+
 fn staged(path: &Path, text: &str) -> Result<NamedTempFile> {
     fs::create_dir_all(folder_of(path))?;
     let mut file = NamedTempFile::new_in(folder_of(path))?;
@@ -72,10 +106,16 @@ pub fn create(path: &Path, text: &str) -> Result<()> {
     write().with_context(|| format!("cannot create {}", path.display()))
 }
 
+/// Puts a file that only its owner can read in the place of whatever is there, a link included.
+pub fn replace_privately(path: &Path, text: &str) -> Result<()> {
+    let write = || anyhow::Ok(staged(path, text)?.persist(path).map(drop)?);
+    write().with_context(|| format!("cannot write {}", path.display()))
+}
+
 /// Replaces a file in one step. A link stays a link, and the permissions stay as they were.
 pub fn replace(path: &Path, text: &str) -> Result<()> {
     let write = || {
-        let path = fs::canonicalize(path).unwrap_or_else(|_| path.to_owned());
+        let path = identity(path);
         let file = staged(&path, text)?;
         if let Ok(metadata) = fs::metadata(&path) {
             file.as_file().set_permissions(metadata.permissions())?;

@@ -120,8 +120,10 @@ fn add_tenant(path: &Path, name: &str, settings: &Settings) -> Result<Vec<PathBu
         let text = files::appended(text, &table);
         tenants::parse_file(path, &text)?;
 
-        if !secrets.exists() {
-            files::create(&secrets.join(".gitignore"), "*\n")?;
+        // A folder that was there already may hold files that are meant to be committed.
+        let ignored = if secrets.exists() { secrets.join(name) } else { secrets.clone() };
+        if !files::read_text(&secrets.join(".gitignore")).is_ok_and(|text| text.trim() == "*") {
+            files::create(&ignored.join(".gitignore"), "*\n")?;
         }
         for (key, value) in &fresh {
             let file = secrets.join(name).join(key);

@@ -10,6 +10,7 @@ mod output;
 mod password;
 mod report;
 mod revoke;
+mod slips;
 mod smoke;
 mod sweep;
 mod tenants;

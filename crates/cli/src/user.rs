@@ -2,6 +2,7 @@
 
 use crate::{
     Global,
+    deploy::folder,
     output::{self, wrong_call},
     password, tenants,
 };
@@ -55,6 +56,11 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
         let text = serde_json::to_string(&users)?;
         parse(&text).map(|_| text)
     })?;
+    if folder::is_marked(&path) {
+        output::warn(
+            "the next `curfew render` replaces this file. Add the user to the tenant that it is rendered from too",
+        );
+    }
     let text = format!(
         "Added {subject} to {}. It applies when the deployment next starts.",
         path.display()

@@ -1,5 +1,6 @@
 //! Finding the built application, and fitting its manifest to a tenant.
 
+use super::manifest::Manifest;
 use crate::{
     files,
     output::{self, wrong_call},
@@ -11,47 +12,38 @@ use std::{
     path::{Path, PathBuf, absolute},
     process::Command,
 };
-use toml::{Table, Value};
+use toml::Value;
 
 const MANIFEST: &str = "spin.toml";
 
 pub struct App {
     /// Absolute. The manifest's paths start here.
     pub folder: PathBuf,
-    pub path: PathBuf,
-    pub manifest: Table,
+    pub manifest: Manifest,
+}
+
+/// `from` is a folder or a manifest. Without it, the manifest is looked for in the current folder,
+/// then beside this program as in the release archive, then in the checkout that built it.
+pub fn locate(from: Option<&Path>) -> Result<Option<PathBuf>> {
+    if let Some(path) = from {
+        return Ok(Some(if path.is_dir() { path.join(MANIFEST) } else { path.to_owned() }));
+    }
+    let program = env::current_exe()?.canonicalize()?;
+    let folders = [Some(Path::new("")), program.ancestors().nth(1), program.ancestors().nth(3)];
+    Ok(folders.into_iter().flatten().map(|folder| folder.join(MANIFEST)).find(|path| path.exists()))
 }
 
 impl App {
-    /// `from` is a folder, a manifest, or a git URL. Without it, the app is looked for in the current
-    /// folder, then beside this program as in the release archive, then in the checkout that built it.
+    /// `from` is as for `locate`, or a git URL.
     pub fn find(from: Option<&str>) -> Result<Self> {
         let path = match from {
-            Some(url) if is_git_url(url) => build_from_git(url)?.join(MANIFEST),
-            Some(path) if Path::new(path).is_dir() => Path::new(path).join(MANIFEST),
-            Some(path) => path.into(),
-            None => {
-                let program = env::current_exe()?.canonicalize()?;
-                let folders =
-                    [Some(Path::new(".")), program.ancestors().nth(1), program.ancestors().nth(3)];
-                let found = folders
-                    .into_iter()
-                    .flatten()
-                    .map(|folder| folder.join(MANIFEST))
-                    .find(|path| path.exists());
-                found.ok_or_else(|| wrong_call("there is no spin.toml here. Give --from a built checkout, an unpacked release, or Curfew's git URL"))?
-            }
+            Some(url) if is_git_url(url) => Some(build_from_git(url)?.join(MANIFEST)),
+            _ => locate(from.map(Path::new))?,
         };
-        let manifest: Table = files::read_text(&path)?
-            .parse()
-            .map_err(|e| wrong_call(format!("{}: {e}", path.display())))?;
-        if !manifest.contains_key("component") {
-            return Err(wrong_call(format!("{} has no components", path.display())));
-        }
-        let path = absolute(path)?;
-        let mut app = Self { folder: files::folder_of(&path).to_owned(), path, manifest };
-        let folder = app.folder.clone();
-        for source in app.components().filter_map(|component| component.get("source")?.as_str()) {
+        let path = path.ok_or_else(|| wrong_call("there is no spin.toml here. Give --from a built checkout, an unpacked release, or Curfew's git URL"))?;
+        let manifest = Manifest::read(&path)?;
+        let folder = files::folder_of(&absolute(path)?).to_owned();
+        for source in manifest.components().iter().filter_map(|component| component.source()) {
             let built = folder.join(source);
             ensure!(
                 built.exists(),
@@ -59,21 +51,14 @@ impl App {
                 built.display()
             );
         }
-        Ok(app)
-    }
-
-    pub fn components(&mut self) -> impl Iterator<Item = &mut Table> {
-        let table = self.manifest.get_mut("component").and_then(Value::as_table_mut);
-        table
-            .into_iter()
-            .flat_map(Table::iter_mut)
-            .filter_map(|(_, component)| component.as_table_mut())
+        Ok(Self { folder, manifest })
     }
 
     /// Spin's routes cannot use variables. Each gets a twin below the base path, and stays itself for
     /// a proxy that strips it. Returns whether anything was added.
     pub fn add_base_path(&mut self, base: &str) -> bool {
-        let triggers = self.manifest.get_mut("trigger").and_then(|trigger| trigger.get_mut("http"));
+        let triggers =
+            self.manifest.table.get_mut("trigger").and_then(|trigger| trigger.get_mut("http"));
         let Some(triggers) = triggers.and_then(Value::as_array_mut) else { return false };
         let route = |trigger: &Value| trigger.get("route")?.as_str().map(str::to_owned);
         let routes: Vec<String> = triggers.iter().filter_map(route).collect();
@@ -100,19 +85,52 @@ impl App {
 
     /// Prepares the manifest to be written somewhere else. `place` says where each `.wasm` file is then.
     pub fn relocate(&mut self, mut place: impl FnMut(&Path) -> Result<String>) -> Result<String> {
-        let folder = self.folder.clone();
-        for component in self.components() {
+        let mut relocate = |path: Option<&mut Value>| {
+            if let Some(Value::String(path)) = path {
+                *path = place(&self.folder.join(&*path))?;
+            }
+            anyhow::Ok(())
+        };
+        let (mut components, mut dependencies) = (Vec::new(), Vec::new());
+        for (section, value) in &mut self.manifest.table {
+            match section.as_str() {
+                "component" => components.extend(children(value)),
+                "trigger" => {
+                    let triggers = children(value).flat_map(children);
+                    for (key, value) in triggers.filter_map(Value::as_table_mut).flatten() {
+                        match key.as_str() {
+                            "component" => components.push(value),
+                            "dependencies" => {
+                                dependencies.extend(children(value).flat_map(children))
+                            }
+                            _ => {}
+                        }
+                    }
+                }
+                _ => {}
+            }
+        }
+        for component in components.into_iter().filter_map(Value::as_table_mut) {
             ensure!(
                 !component.contains_key("files"),
                 "a manifest that mounts `files` cannot be moved; put the base path in its routes yourself"
             );
             component.remove("build");
-            if let Some(Value::String(source)) = component.get_mut("source") {
-                *source = place(&folder.join(&*source))?;
-            }
+            relocate(component.get_mut("source"))?;
+            dependencies.extend(component.get_mut("dependencies").into_iter().flat_map(children));
         }
-        Ok(self.manifest.to_string())
+        dependencies.into_iter().try_for_each(|dependency| relocate(dependency.get_mut("path")))?;
+        Ok(self.manifest.table.to_string())
     }
+}
+
+fn children(value: &mut Value) -> std::vec::IntoIter<&mut Value> {
+    let children = match value {
+        Value::Table(table) => table.iter_mut().map(|(_, child)| child).collect(),
+        Value::Array(items) => items.iter_mut().collect(),
+        _ => Vec::new(),
+    };
+    children.into_iter()
 }
 
 pub fn is_git_url(text: &str) -> bool {

@@ -1,16 +1,27 @@
 //! A SpinKube `SpinApp` (core.spinkube.dev/v1alpha1). Secrets are referred to, never included.
 
-use crate::tenants::SECRET_KEYS;
+use super::manifest::Manifest;
 use serde_json::json;
 use std::collections::BTreeMap;
 
-pub fn spin_app(tenant: &str, image: Option<&str>, variables: &BTreeMap<String, String>) -> String {
+/// A variable's key in the Secret, where `redis_url` is the store's. No variable's name has a dot.
+pub fn secret_key(variable: &str) -> &str {
+    if variable == "redis_url" { "variable.redis_url" } else { variable }
+}
+
+pub fn spin_app(
+    tenant: &str,
+    image: Option<&str>,
+    variables: &BTreeMap<String, String>,
+    manifest: &Manifest,
+) -> String {
     let name = format!("curfew-{}", tenant.to_ascii_lowercase().replace('_', "-"));
     // A JSON string is a YAML string, whatever it holds.
     let image =
         json!(image.map_or_else(|| format!("registry.example.com/{name}:latest"), str::to_owned));
     let entries = variables.iter().map(|(key, value)| {
-        let source = if SECRET_KEYS.contains(&key.as_str()) {
+        let source = if manifest.is_secret(key) {
+            let key = json!(secret_key(key));
             format!("valueFrom:\n        secretKeyRef: {{ name: {name}, key: {key} }}")
         } else {
             format!("value: {}", json!(value))

@@ -1,7 +1,9 @@
 //! From a tenant and the built application to something that runs.
 
-mod app;
+pub mod app;
+pub mod folder;
 mod kube;
+pub mod manifest;
 pub mod render;
 mod spin;
 pub mod up;

@@ -1,16 +1,22 @@
 //! `curfew render`: a folder that plain `spin up` runs, and the same tenant for SpinKube.
 
-use super::{allow_provider, app::App, kube};
-use crate::{
-    Global, files, output,
-    tenants::{self, SECRET_KEYS, env_file, env_name},
+use super::{
+    allow_provider,
+    app::App,
+    folder::{Components, Folder},
+    kube,
+    manifest::Manifest,
+    spin::MAX_ENVIRONMENT_VALUE,
 };
-use anyhow::{Context, Result, ensure};
+use crate::{
+    Global, output,
+    slips::Surroundings,
+    tenants::{self, env_file, env_name, is_setting},
+};
+use anyhow::{Result, ensure};
 use curfew_core::settings::{OutboundOrigins, PublicUrl};
 use serde_json::json;
-use std::{fs, path::PathBuf};
-
-const MARK: &str = "# Written by `curfew render`, which replaces it on each run.\n";
+use std::{collections::BTreeMap, path::PathBuf};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -33,62 +39,38 @@ pub struct Args {
 
 pub fn run(global: &Global, args: &Args) -> Result<()> {
     let mut tenant = tenants::one(global, args.tenant.as_ref())?;
+    let mut app = App::find(args.from.as_deref())?;
+    Surroundings::of(&tenant)?.examine(&tenant, Some(&app.manifest)).refuse()?;
     allow_provider(&mut tenant, &global.web());
     let problems = tenant.problems();
     ensure!(problems.is_empty(), "{}", problems.join("\n"));
     let url: PublicUrl = tenant.group()?;
     tenant.set("public_url", url.as_str().to_owned());
     let mut variables = tenant.variables()?;
-    variables.retain(|_, value| !value.is_empty());
+    // An empty setting is unset, but to the app an empty value may differ from its default.
+    variables
+        .retain(|key, value| !value.is_empty() || (!is_setting(key) && app.manifest.declares(key)));
 
     let out = args.out.clone().unwrap_or_else(|| PathBuf::from("deploy").join(&tenant.name));
-    let is_empty = fs::read_dir(&out).map_or(true, |mut entries| entries.next().is_none());
-    let is_ours =
-        fs::read_to_string(out.join("spin.toml")).is_ok_and(|text| text.starts_with(MARK));
-    ensure!(
-        is_empty || is_ours,
-        "{} holds other files, and is left as it is. Choose another --out",
-        out.display()
-    );
-
-    let mut app = App::find(args.from.as_deref())?;
+    let folder = Folder::claim(&out)?;
     app.add_base_path(url.base_path());
-    // The routes and the outbound hosts are made from these, so they travel with the manifest.
-    for name in OutboundOrigins::VARIABLES.into_iter().chain(["public_url"]) {
-        let default =
-            app.manifest.get_mut("variables").and_then(|all| all.get_mut(name)?.get_mut("default"));
-        if let (Some(default), Some(value)) = (default, variables.get(name)) {
-            *default = value.as_str().into();
-        }
-    }
-    let mut copies = Vec::new();
-    let manifest = app.relocate(|source| {
-        let place =
-            format!("components/{}", source.file_name().context("a source has no name")?.display());
-        copies.push((out.join(&place), fs::read(source)?));
-        Ok(place)
-    })?;
+    fit_defaults(&mut app.manifest, &mut variables);
+    let mut components = Components::default();
+    let manifest = app.relocate(|source| components.add(source))?;
 
-    let env = variables
+    let env: String = variables
         .iter()
         .map(|(key, value)| env_file::assignment(&env_name(key), value) + "\n")
         .collect();
-    let spin_app = kube::spin_app(&tenant.name, args.image.as_deref(), &variables);
-    let ignore = ".env\n.spin/\nkube-secret/\n".to_owned();
-    for (name, text) in
-        [("spin.toml", manifest), (".gitignore", ignore), (".env", env), ("spinapp.yaml", spin_app)]
-    {
-        files::replace(&out.join(name), &format!("{MARK}{text}"))?;
-    }
-    fs::create_dir_all(out.join("components"))?;
-    copies.into_iter().try_for_each(|(path, bytes)| fs::write(path, bytes))?;
-    for key in SECRET_KEYS {
-        let path = out.join("kube-secret").join(key);
-        match variables.get(key) {
-            Some(value) => files::replace(&path, value)?,
-            None if path.exists() => fs::remove_file(path)?,
-            None => {}
-        }
+    let spin_app = kube::spin_app(&tenant.name, args.image.as_deref(), &variables, &app.manifest);
+    let secrets = variables.iter().filter(|(key, _)| app.manifest.is_secret(key));
+    folder.write(&manifest, &spin_app, &components)?;
+    folder.write_secrets(&env, secrets)?;
+
+    for (key, _) in variables.iter().filter(|(_, value)| value.len() > MAX_ENVIRONMENT_VALUE) {
+        output::warn(&format!(
+            "`{key}` is too large for an environment variable. `spin up` reads it from .env, but do not count on it with SpinKube"
+        ));
     }
     let text = format!(
         "Wrote {0}. Its .env and kube-secret/ hold secrets.\n  Spin:      cd {0} && spin up\n  SpinKube:  follow the steps at the top of spinapp.yaml",
@@ -96,4 +78,22 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
     );
     output::done(global.json, &json!({ "ok": true, "tenant": tenant.name, "folder": out }), &text);
     Ok(())
+}
+
+/// The rendered manifest is pushed to a registry, so it gains what is public and loses what is not.
+fn fit_defaults(manifest: &mut Manifest, variables: &mut BTreeMap<String, String>) {
+    let defaults: Vec<_> =
+        manifest.defaults().map(|(name, default)| (name.to_owned(), default.to_owned())).collect();
+    for (name, default) in defaults {
+        // The routes and the outbound hosts are made from these.
+        let travels = name == "public_url" || OutboundOrigins::VARIABLES.contains(&name.as_str());
+        if !manifest.is_secret(&name) {
+            if let Some(value) = variables.get(&name).filter(|_| travels) {
+                manifest.set_default(&name, Some(value));
+            }
+        } else if !default.is_empty() {
+            manifest.set_default(&name, None);
+            variables.entry(name).or_insert(default);
+        }
+    }
 }

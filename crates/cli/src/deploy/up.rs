@@ -3,24 +3,23 @@
 use super::{
     StoreArgs, allow_provider,
     app::{App, is_git_url},
-    spin::{self, Spin},
+    spin,
 };
 use crate::{
     Global, files,
     output::{self, wrong_call},
-    tenants::{self, env_name},
+    slips::Surroundings,
+    tenants,
     web::Web,
 };
-use anyhow::{Context, Result, bail};
+use anyhow::{Result, bail};
 use curfew_core::{
     digest,
     settings::{self, PublicUrl},
 };
 use std::{
-    collections::BTreeMap,
     net::{SocketAddr, ToSocketAddrs},
     path::{Path, absolute},
-    process::Command,
     time::Duration,
 };
 
@@ -59,12 +58,18 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
     let url = tenant.group::<PublicUrl>().ok();
     let listen = listen_address(args.listen.as_deref(), url.as_ref())?;
     let mut app = App::find(args.from.as_deref())?;
+    let around = Surroundings::of(&tenant)?;
+    around.lend_app_variables(&mut tenant, &app.manifest);
+    around.examine(&tenant, Some(&app.manifest)).refuse()?;
     allow_provider(&mut tenant, &Web::new(DISCOVERY_DEADLINE));
     let mut variables = tenant.variables()?;
     // It is served all the same, so that /healthz can tell a supervisor what is wrong.
     tenant.problems().iter().for_each(|problem| output::warn(problem));
+    // Or Spin would fill the gaps from a .env in the state folder, which may be another tenant's.
+    for (name, default) in app.manifest.defaults() {
+        variables.entry(name.to_owned()).or_insert_with(|| default.to_owned());
+    }
     if tenant.file.is_some() {
-        // Or Spin would fill the gaps from our own environment, which is another tenant's.
         for name in settings::names() {
             variables.entry(name.to_owned()).or_default();
         }
@@ -83,12 +88,13 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
     match found {
         Ok(spin) => {
             output::say(format_args!("Curfew{at} is starting on Spin {}", spin.version));
+            let mut manifest = absolute(&app.manifest.path)?;
             if rerouted {
                 let text = app.relocate(|source| Ok(source.display().to_string()))?;
-                app.path = state_dir.join(format!("spin-{}.toml", digest::fingerprint(&text)));
-                files::replace(&app.path, &text)?;
+                manifest = state_dir.join(format!("spin-{}.toml", digest::fingerprint(&text)));
+                files::replace(&manifest, &text)?;
             }
-            run_spin(&spin, &app.path, listen, &state_dir, &args.store, &variables)
+            spin.run(&manifest, listen, &state_dir, &args.store, &variables)
         }
         Err(why) if args.runtime == Some(Runtime::Spin) => {
             bail!("{why}; install it, or set SPIN_BIN")
@@ -101,7 +107,7 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
         #[cfg(feature = "embedded-host")]
         Err(why) => {
             output::say(format_args!("Curfew{at} is starting on the embedded host ({why})"));
-            let (manifest, store) = (app.manifest.to_string(), args.store.open(&state_dir)?);
+            let (manifest, store) = (app.manifest.table.to_string(), args.store.open(&state_dir)?);
             let folder = app.folder;
             curfew_host::serve(curfew_host::Options { manifest, folder, variables, store, listen })
         }
@@ -119,31 +125,4 @@ fn listen_address(given: Option<&str>, url: Option<&PublicUrl>) -> Result<Socket
     address.ok_or_else(|| {
         wrong_call(format!("cannot listen on `{text}`; write it like 127.0.0.1:8081"))
     })
-}
-
-fn run_spin(
-    spin: &Spin,
-    manifest: &Path,
-    listen: SocketAddr,
-    state_dir: &Path,
-    store: &StoreArgs,
-    variables: &BTreeMap<String, String>,
-) -> Result<()> {
-    std::fs::create_dir_all(state_dir)
-        .with_context(|| format!("cannot create {}", state_dir.display()))?;
-    let mut command = Command::new(&spin.program);
-    // Away from .env, which we have read already and Spin would read differently.
-    command.current_dir(state_dir).args(["up", "--listen", &listen.to_string()]);
-    command.arg("--from").arg(manifest).arg("--state-dir").arg(state_dir);
-    if let Some(path) = &store.runtime_config_file {
-        command.arg("--runtime-config-file").arg(absolute(path)?);
-    }
-    command.envs(variables.iter().map(|(name, value)| (env_name(name), value)));
-
-    // Spin takes this process's place, so signals reach it, and it stops its own children.
-    #[cfg(unix)]
-    return Err(std::os::unix::process::CommandExt::exec(&mut command))
-        .context("cannot start Spin");
-    #[cfg(not(unix))]
-    command.status()?.success().then_some(()).context("Spin failed")
 }

@@ -6,15 +6,20 @@ mod uri;
 
 use crate::{
     Global,
-    deploy::derive_origins,
+    deploy::{app, derive_origins, manifest::Manifest},
     report::{self, Report, Status},
+    slips::{Slips, Surroundings},
     tenants::{Selection, Tenant},
     web::Web,
 };
 use anyhow::Result;
 use curfew_core::settings::{ProviderSettings, PublicUrl};
 use provider::Survey;
-use std::{collections::BTreeMap, sync::OnceLock};
+use std::{
+    collections::BTreeMap,
+    path::{Path, PathBuf},
+    sync::OnceLock,
+};
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -30,10 +35,19 @@ pub struct Args {
     /// Leave out the checks of the live deployment, as before the first one
     #[arg(long)]
     skip_deployment: bool,
+    /// The app whose manifest is checked: a folder or a spin.toml [default: as for `curfew up`]
+    #[arg(long, value_name = "DIR")]
+    from: Option<PathBuf>,
 }
 
 pub fn run(global: &Global, args: &Args) -> Result<bool> {
     let tenants = args.selection.load(global)?;
+    let Some(first) = tenants.first() else { return Ok(true) };
+    let around = Surroundings::of(first)?;
+    let path = app::locate(args.from.as_deref())?;
+    let manifest = path.as_deref().map(Manifest::read).transpose()?;
+    // One that was only found beside this program may not be the one that is deployed.
+    let is_deployed = args.from.is_some() || path.as_deref().is_some_and(Path::is_relative);
     let web = global.web();
     // Tenants often share a provider, which is then surveyed once.
     let surveys: BTreeMap<_, _> =
@@ -44,7 +58,15 @@ pub fn run(global: &Global, args: &Args) -> Result<bool> {
                 surveys.get(&settings.issuer)?.get_or_init(|| Survey::take(&web, &settings));
             Some((settings, survey))
         });
-        examine(&web, tenant.clone(), provider, args.skip_deployment)
+        let mut tenant = tenant.clone();
+        if let Some(manifest) = &manifest {
+            around.lend_app_variables(&mut tenant, manifest);
+        }
+        let mut slips = around.examine(&tenant, manifest.as_ref());
+        if !is_deployed {
+            slips.excuse_strangers();
+        }
+        examine(&web, tenant, slips, provider, args.skip_deployment)
     });
     Ok(report::print(&reports, global.json))
 }
@@ -56,6 +78,7 @@ fn provider_of(tenant: &Tenant) -> Option<ProviderSettings> {
 fn examine(
     web: &Web,
     mut tenant: Tenant,
+    slips: Slips,
     provider: Option<(ProviderSettings, &Survey)>,
     skip_deployment: bool,
 ) -> Report {
@@ -68,7 +91,8 @@ fn examine(
             );
         }
     }
-    let problems = tenant.problems();
+    let mut problems = tenant.problems();
+    problems.extend(slips.refusals().cloned());
     if problems.is_empty() {
         let aside = if provider.is_none() {
             " There is no `oidc_issuer`, so no provider to check."
@@ -78,6 +102,7 @@ fn examine(
         report.add("settings", Status::Pass.with(format!("Every setting is valid.{aside}")));
     }
     problems.into_iter().for_each(|problem| report.add("settings", Status::Fail.with(problem)));
+    slips.warnings().for_each(|warning| report.add("intent", Status::Warning.with(warning)));
 
     let Ok(url) = tenant.group::<PublicUrl>() else { return report };
     let mut client = None;

@@ -30,6 +30,10 @@ pub fn ensure(api: &Api, tenant: &Tenant, url: &PublicUrl, dry_run: bool) -> Res
             || existing.as_ref().and_then(|hook| text(hook, "signingKey")).as_deref() == saved,
         "`{SETTING}` is set, but is not the signing key of a webhook to {target}. It is left as it is: empty it, and run this again."
     );
+    if must_save {
+        // Before the webhook is made, or Logto would send what nobody can check.
+        tenant.writable(SETTING)?;
+    }
     if dry_run {
         diff.extend(must_save.then(|| format!("+ {SETTING}: the signing key")));
         return Ok(diff);
@@ -53,10 +57,7 @@ pub fn ensure(api: &Api, tenant: &Tenant, url: &PublicUrl, dry_run: bool) -> Res
         .context("Logto took the webhook, but it reads back differently.")?;
     if must_save {
         let path = tenant.update(SETTING, |present| {
-            ensure!(
-                present.is_empty(),
-                "`{SETTING}` is shared with another tenant. Give each its own file."
-            );
+            ensure!(present.is_empty(), "`{SETTING}` was set meanwhile, and is left as it is.");
             Ok(key)
         })?;
         diff.push(format!("+ {SETTING}: saved in {}. Deploy again to use it.", path.display()));

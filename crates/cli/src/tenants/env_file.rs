@@ -1,7 +1,7 @@
 //! `.env` files. Values are taken as typed. Spin's reader, dotenvy, expands `$` and drops inner
 //! quotes, which silently ruins an unquoted hash or JSON; so what we write is always safe for it.
 
-use super::{Home, Setting};
+use super::{Home, Setting, VARIABLE_PREFIX};
 use crate::{files, output::wrong_call};
 use anyhow::Result;
 use std::{ops::Range, path::Path};
@@ -17,15 +17,22 @@ struct Entry {
 
 /// The file, if there is one, and then the process's environment: the last of a name counts.
 pub fn environment(path: &Path) -> Result<Vec<(String, Setting)>> {
+    // A folder of this name is often Python's. But a dead link is settings that were meant to apply.
+    if path.symlink_metadata().is_ok() && !path.is_file() && !path.is_dir() {
+        return Err(wrong_call(format!(
+            "{} is not a file that can be read. If it is a link, mend it or remove it",
+            path.display()
+        )));
+    }
     let text = if path.is_file() { files::read_text(path)? } else { String::new() };
     let from_file = parse(&text, path)?.into_iter().map(|entry| {
         let place = format!("{}:{}", path.display(), files::line_of(&text, entry.span.start));
-        (entry.name, Setting { value: Ok(entry.value), place, home: Home::EnvFile })
+        (entry.name, Setting::new(Ok(entry.value), place, Home::EnvFile))
     });
     let from_process = std::env::vars_os().filter_map(|(name, value)| {
         let name = name.into_string().ok()?;
         let value = value.into_string().map_err(|_| "it is not UTF-8".to_owned());
-        Some((name.clone(), Setting { value, place: name, home: Home::Elsewhere }))
+        Some((name.clone(), Setting::new(value, name, Home::Process)))
     });
     Ok(from_file.chain(from_process).collect())
 }
@@ -48,6 +55,11 @@ fn parse(text: &str, path: &Path) -> Result<Vec<Entry>> {
             }
             let value;
             (value, rest) = read_value(after).map_err(wrong)?;
+            if holds_assignment(&value) {
+                return Err(wrong(
+                    "this value has swallowed another setting; close its quote, or start a new line",
+                ));
+            }
             if entries
                 .iter()
                 .any(|other| other.name.eq_ignore_ascii_case(name) && other.value != value)
@@ -71,6 +83,14 @@ fn parse(text: &str, path: &Path) -> Result<Vec<Entry>> {
         rest = following.trim_start();
     }
     Ok(entries)
+}
+
+/// As after `>>` to a file with no last line end, or a quote that closes lines later.
+fn holds_assignment(value: &str) -> bool {
+    value.split(VARIABLE_PREFIX).skip(1).any(|rest| {
+        let after_name = rest.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || c == '_');
+        after_name.trim_start().starts_with('=')
+    })
 }
 
 fn is_blank(c: char) -> bool {

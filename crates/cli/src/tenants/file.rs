@@ -1,6 +1,6 @@
 //! The tenants file: `[defaults]`, and a `[tenants.NAME]` table for each tenant.
 
-use super::{Home, LOGTO_KEYS, SECRET_KEYS, Setting, Tenant, env_file, nearest};
+use super::{Home, LOGTO_KEYS, SECRET_KEYS, Setting, Tenant, env_file, is_blank, nearest, write};
 use crate::{files, output::wrong_call};
 use anyhow::Result;
 use serde::Deserialize;
@@ -62,6 +62,7 @@ pub fn parse(path: &Path, text: &str) -> Result<Vec<Tenant>> {
             settings,
         });
     }
+    write::mark_shared(&mut tenants);
     Ok(tenants)
 }
 
@@ -73,7 +74,7 @@ fn shouted(name: &str) -> String {
 /// addresses or a role means "everyone".
 fn read_value(path: &Path, is_secret: bool) -> Result<String, String> {
     let text = files::read_text(path).map_err(|error| error.to_string())?;
-    if text.trim().is_empty() && !is_secret {
+    if is_blank(&text) && !is_secret {
         return Err(format!("{} is empty. To leave the setting unset, write \"\"", path.display()));
     }
     Ok(text)
@@ -121,21 +122,42 @@ impl Reader<'_> {
         let mut settings = BTreeMap::new();
         for (typed, value) in table {
             let wrong = |problem: String| self.wrong(typed.span().start, &problem);
-            let key = typed.get_ref().trim().to_ascii_lowercase().replace('-', "_");
-            if !self.keys.contains(&key.as_str()) {
-                let hint = nearest(&key, &self.keys)
-                    .map_or("See docs/settings.md.".to_owned(), |k| format!("Did you mean `{k}`?"));
-                return Err(wrong(format!("`{key}` is not a setting. {hint}")));
-            }
-            let (value, home) = self.value(tenant, &key, value).map_err(wrong)?;
-            if settings
-                .insert(key.clone(), Setting { value, home, place: self.place(typed.span().start) })
-                .is_some()
-            {
-                return Err(wrong(format!("`{key}` is set twice. Remove one of the two")));
+            for (key, value) in self.entries(typed.get_ref(), value).map_err(wrong)? {
+                let (value, home) = self.value(tenant, &key, value).map_err(wrong)?;
+                let setting = Setting::new(value, self.place(typed.span().start), home);
+                if settings.insert(key.clone(), setting).is_some() {
+                    return Err(wrong(format!("`{key}` is set twice. Remove one of the two")));
+                }
             }
         }
         Ok(settings)
+    }
+
+    /// One setting, or the app's own variables, which are checked once the manifest is known.
+    fn entries<'v>(
+        &self,
+        typed: &str,
+        value: &'v Value,
+    ) -> Result<Vec<(String, &'v Value)>, String> {
+        let plain = |typed: &str| typed.trim().to_ascii_lowercase().replace('-', "_");
+        let key = plain(typed);
+        if let Some(own) = value.as_table().filter(|_| key == "variables") {
+            let own: Vec<_> = own.iter().map(|(name, value)| (plain(name), value)).collect();
+            return match own.iter().find(|(name, _)| self.keys.contains(&name.as_str())) {
+                Some((name, _)) => {
+                    Err(format!("`{name}` is a setting. Move it out of `variables`"))
+                }
+                None => Ok(own),
+            };
+        }
+        if !self.keys.contains(&key.as_str()) {
+            let hint = nearest(&key, &self.keys).map_or(
+                "See docs/settings.md. Your app's own go under `variables`.".to_owned(),
+                |meant| format!("Did you mean `{meant}`?"),
+            );
+            return Err(format!("`{key}` is not a setting. {hint}"));
+        }
+        Ok(vec![(key, value)])
     }
 
     fn value(
@@ -150,14 +172,14 @@ impl Reader<'_> {
                 if let Some(name) = table.get("env").and_then(Value::as_str) {
                     let name = name.trim().replace("{tenant}", &shouted(tenant));
                     let found = self.environment.get(&name).map(|setting| setting.value.clone());
-                    let found = found
-                        .filter(|value| !value.as_ref().is_ok_and(|text| text.trim().is_empty()));
+                    let found =
+                        found.filter(|value| !value.as_ref().is_ok_and(|text| is_blank(text)));
                     let unset = || {
                         Err(format!(
                             "{name} is not set. Export it, or put it in .env beside the tenants file"
                         ))
                     };
-                    return Ok((found.unwrap_or_else(unset), Home::Elsewhere));
+                    return Ok((found.unwrap_or_else(unset), Home::Variable(name)));
                 }
                 if let Some(name) = table.get("file").and_then(Value::as_str) {
                     let name = name.trim().replace("{tenant}", tenant).replace('\\', "/");

@@ -2,10 +2,12 @@
 
 pub mod env_file;
 mod file;
+mod selection;
+mod write;
 
 pub use file::{DEFAULT_FILE, check_name, parse as parse_file};
+pub use selection::{Selection, choose, one};
 
-use crate::{Global, files, output::wrong_call};
 use anyhow::{Result, anyhow, bail};
 use curfew_core::settings::{self, Group, Variables};
 use std::{
@@ -31,7 +33,10 @@ pub const SECRET_KEYS: [&str; 6] = [
 pub enum Home {
     EnvFile,
     File(PathBuf),
-    /// The process's environment, or the tenants file itself.
+    /// A variable that the tenants file names.
+    Variable(String),
+    Process,
+    /// The tenants file itself, or nowhere.
     Elsewhere,
 }
 
@@ -42,6 +47,19 @@ pub struct Setting {
     /// Like `tenants.toml:12`.
     pub place: String,
     pub home: Home,
+    /// Another setting of the tenants file with the same home, like "`local_users` of acme".
+    pub shared_with: Option<String>,
+}
+
+impl Setting {
+    fn new(value: Result<String, String>, place: String, home: Home) -> Self {
+        Self { value, place, home, shared_with: None }
+    }
+
+    /// `None` if it is blank or cannot be read.
+    pub fn filled(&self) -> Option<&str> {
+        self.value.as_deref().ok().filter(|value| !is_blank(value)).map(str::trim)
+    }
 }
 
 #[derive(Clone)]
@@ -56,10 +74,11 @@ impl Tenant {
     fn from_environment() -> Result<Self> {
         let mut settings = BTreeMap::new();
         for (name, setting) in env_file::environment(Path::new(env_file::NAME))? {
-            let name = name.to_ascii_uppercase();
-            let logto = name.strip_prefix("CURFEW_").filter(|key| key.starts_with("LOGTO_"));
-            if let Some(key) = name.strip_prefix(VARIABLE_PREFIX).or(logto) {
-                settings.insert(key.to_ascii_lowercase(), setting);
+            let lower = name.to_ascii_lowercase();
+            let logto = lower.strip_prefix("curfew_");
+            let logto = logto.filter(|key| key.starts_with("logto_") && is_setting(key));
+            if let Some(key) = key_of(&name).or(logto.map(str::to_owned)) {
+                settings.insert(key, setting);
             }
         }
         Ok(Self { name: "environment".to_owned(), file: None, settings })
@@ -75,11 +94,14 @@ impl Tenant {
         }
     }
 
+    pub fn filled(&self, key: &str) -> Option<&str> {
+        self.settings.get(key)?.filled()
+    }
+
     pub fn set(&mut self, key: &str, value: String) {
         let place =
             self.settings.get(key).map_or_else(|| self.name.clone(), |old| old.place.clone());
-        self.settings
-            .insert(key.to_owned(), Setting { value: Ok(value), place, home: Home::Elsewhere });
+        self.settings.insert(key.to_owned(), Setting::new(Ok(value), place, Home::Elsewhere));
     }
 
     pub fn group<G: Group>(&self) -> Result<G> {
@@ -95,7 +117,7 @@ impl Tenant {
         keys.map(|key| Ok((key.clone(), self.get(key)?.unwrap_or_default().to_owned()))).collect()
     }
 
-    /// Everything that would keep a deployment from being healthy, or from doing what was meant.
+    /// Everything that would keep a deployment from being healthy.
     pub fn problems(&self) -> Vec<String> {
         let names = settings::names();
         let mut problems: Vec<String> =
@@ -104,16 +126,6 @@ impl Tenant {
         let invalid =
             invalid.iter().filter(|problem| self.get(settings::named_in(problem)).is_ok());
         problems.extend(invalid.map(|problem| self.locate(problem)));
-        // Other names may be the user's own app's. But a misspelt `allowed_emails` lets everyone in.
-        for (key, setting) in self.settings.iter().filter(|(key, _)| !names.contains(&key.as_str()))
-        {
-            if let Some(meant) = nearest(key, &names) {
-                problems.push(format!(
-                    "{}: `{key}` is not a setting. Did you mean `{meant}`?",
-                    setting.place
-                ));
-            }
-        }
         problems.dedup();
         problems
     }
@@ -138,106 +150,28 @@ impl Tenant {
             }
         }
     }
-
-    /// Changes a secret where it is kept. `change` is given the present value, read under a lock.
-    pub fn update(
-        &self,
-        key: &str,
-        change: impl FnOnce(&str) -> Result<String>,
-    ) -> Result<PathBuf> {
-        match (self.settings.get(key), &self.file) {
-            (Some(Setting { home: Home::File(path), .. }), _) => {
-                files::edit(path, |text| Ok(change(text.trim())? + "\n")).map(|()| path.clone())
-            }
-            (Some(Setting { home: Home::EnvFile, .. }) | None, None) => {
-                let path = Path::new(env_file::NAME);
-                files::edit(path, |text| env_file::update(text, &env_name(key), change))
-                    .map(|()| path.to_owned())
-            }
-            (_, None) => Err(wrong_call(format!(
-                "{} is set in the environment, which would hide a change to .env",
-                env_name(key)
-            ))),
-            (_, Some(file)) => Err(wrong_call(format!(
-                "{}: to have `{key}` written for you, put this under [tenants.{name}]: {key} = {{ file = \"secrets/{name}/{key}\" }}",
-                file.display(),
-                name = self.name
-            ))),
-        }
-    }
 }
 
 pub fn env_name(key: &str) -> String {
     format!("{VARIABLE_PREFIX}{}", key.to_ascii_uppercase())
 }
 
-fn nearest<'a>(typed: &str, names: &[&'a str]) -> Option<&'a str> {
+/// The variable that a name in the environment sets, if it has the prefix.
+pub fn key_of(name: &str) -> Option<String> {
+    Some(name.to_ascii_uppercase().strip_prefix(VARIABLE_PREFIX)?.to_ascii_lowercase())
+}
+
+/// Whether a name is one of Curfew's, and not one of the app's.
+pub fn is_setting(key: &str) -> bool {
+    settings::names().contains(&key) || LOGTO_KEYS.contains(&key)
+}
+
+/// Whether the components would read this as unset.
+pub fn is_blank(value: &str) -> bool {
+    value.chars().all(|c| c.is_whitespace() || c == '\u{feff}')
+}
+
+pub fn nearest<'a>(typed: &str, names: &[&'a str]) -> Option<&'a str> {
     let distances = names.iter().map(|name| (strsim::damerau_levenshtein(typed, name), *name));
     distances.min().filter(|(distance, _)| *distance <= 2).map(|(_, name)| name)
-}
-
-/// Every tenant that can be meant: the file's if one is named or asked for, or if the environment
-/// describes none.
-fn all(global: &Global, wants_file: bool) -> Result<Vec<Tenant>> {
-    let path = global.tenants_file.as_deref().unwrap_or(Path::new(DEFAULT_FILE));
-    if !wants_file && global.tenants_file.is_none() {
-        let tenant = Tenant::from_environment()?;
-        if tenant.get("public_url")?.is_some() || !path.exists() {
-            return Ok(vec![tenant]);
-        }
-    }
-    let tenants = file::parse(path, &files::read_text(path)?)?;
-    if tenants.is_empty() {
-        return Err(wrong_call(format!(
-            "{} has no tenants; add one with `curfew init NAME`",
-            path.display()
-        )));
-    }
-    Ok(tenants)
-}
-
-/// With no names, all of them.
-pub fn choose(tenants: &[Tenant], names: &[String]) -> Result<Vec<Tenant>> {
-    let is_named = |tenant: &Tenant, name: &String| tenant.name.eq_ignore_ascii_case(name.trim());
-    if let Some(name) =
-        names.iter().find(|name| !tenants.iter().any(|tenant| is_named(tenant, name)))
-    {
-        return Err(wrong_call(format!("there is no tenant `{name}`; {}", known(tenants))));
-    }
-    let chosen =
-        tenants.iter().filter(|t| names.is_empty() || names.iter().any(|name| is_named(t, name)));
-    Ok(chosen.cloned().collect())
-}
-
-pub fn one(global: &Global, name: Option<&String>) -> Result<Tenant> {
-    let tenants = all(global, name.is_some())?;
-    let chosen = <[Tenant; 1]>::try_from(choose(&tenants, name.map_or(&[], std::slice::from_ref))?);
-    let [tenant] = chosen.map_err(|_| wrong_call(format!("name a tenant; {}", known(&tenants))))?;
-    Ok(tenant)
-}
-
-fn known(tenants: &[Tenant]) -> String {
-    let names: Vec<&str> = tenants.iter().take(10).map(|tenant| tenant.name.as_str()).collect();
-    format!("the file has {}{}", names.join(", "), if tenants.len() > 10 { ", …" } else { "" })
-}
-
-/// The tenants that a command works on.
-#[derive(clap::Args)]
-pub struct Selection {
-    /// Tenants from the tenants file [default: the environment's, or else all]
-    #[arg(value_name = "TENANT")]
-    pub names: Vec<String>,
-    /// Every tenant in the tenants file
-    #[arg(long, conflicts_with = "names")]
-    all: bool,
-}
-
-impl Selection {
-    pub fn candidates(&self, global: &Global) -> Result<Vec<Tenant>> {
-        all(global, self.all || !self.names.is_empty())
-    }
-
-    pub fn load(&self, global: &Global) -> Result<Vec<Tenant>> {
-        choose(&self.candidates(global)?, &self.names)
-    }
 }

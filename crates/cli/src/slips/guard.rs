@@ -1,0 +1,142 @@
+//! Manifest lines that leave a component unguarded, or guarded without its role.
+
+use super::{Case, GUARD_ROLE, Slips, is_ours, is_public};
+use crate::{
+    deploy::manifest::{Manifest, Node, named_in},
+    tenants::is_blank,
+};
+use std::path::Path;
+use strsim::damerau_levenshtein;
+
+const ATTACH: &str = "`dependencies.middleware` with the guard";
+
+pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
+    let triggers = manifest.triggers();
+    // Spin takes any name here, and ignores all but one.
+    for list in triggers
+        .iter()
+        .filter_map(|trigger| trigger.get("dependencies"))
+        .flat_map(|all| all.children())
+    {
+        if list.name() != "middleware" {
+            let problem = format!(
+                "Spin ignores `dependencies.{}`. Write `dependencies.middleware`.",
+                list.name()
+            );
+            slips.add(&manifest.place(&list), problem);
+        }
+    }
+
+    let users = triggers
+        .iter()
+        .flat_map(|trigger| middleware(trigger).into_iter().chain([trigger.clone()]));
+    let used: Vec<_> = users.filter_map(|user| Some(manifest.component_of(&user)?.keys)).collect();
+    let mut roles = Vec::new();
+    for component in manifest.components() {
+        if is_ours(&component, "guard") && !used.contains(&component.keys) {
+            let problem = format!(
+                "no trigger uses this guard. Give the trigger that it should protect {ATTACH}, or remove it."
+            );
+            slips.add(&manifest.place(&component), problem);
+        }
+        let (guarded, open) = routes_of(manifest, &component);
+        let role = component.variable(GUARD_ROLE);
+        for trigger in open.iter().filter(|_| !guarded.is_empty() || role.is_some()) {
+            let why =
+                if guarded.is_empty() { "has a `guard_role`" } else { "is guarded on another" };
+            let problem = format!(
+                "this trigger has no guard, though its component {why}. Give it {ATTACH}, or give an open route a component of its own, with no `guard_role`."
+            );
+            slips.add(&manifest.place(trigger), problem);
+        }
+        // A component's own open route has been named above.
+        roles.extend(role.filter(|_| !guarded.is_empty() || !open.is_empty()));
+    }
+    roles.iter().for_each(|role| check_role(case, manifest, role, slips));
+
+    let in_sections = ["application", "trigger", "component"].map(|name| manifest.section(name));
+    in_sections.iter().flatten().for_each(|node| find_strays(manifest, node, &roles, slips));
+    for variable in manifest.section("variables") {
+        let name = variable.name();
+        let is_read = roles.iter().any(|role| named_in(role.text()).any(|other| other == name));
+        let is_set = !variable.text().is_empty()
+            || case.value_of(name).is_some_and(|value| !is_blank(value));
+        if resembles_guard_role(name) && is_set && !is_read {
+            let problem = format!(
+                "the guard never sees `{name}` here. Among the variables of the guarded component, write {GUARD_ROLE} = \"{{{{ {name} }}}}\"."
+            );
+            slips.add(&manifest.place(&variable), problem);
+        }
+    }
+}
+
+fn middleware<'a>(trigger: &Node<'a>) -> Vec<Node<'a>> {
+    let list = trigger.get("dependencies").and_then(|all| all.get("middleware"));
+    list.iter().flat_map(Node::children).collect()
+}
+
+/// A component's triggers that have a guard, and those that anyone can reach without one.
+pub(super) fn routes_of<'a>(
+    manifest: &'a Manifest,
+    component: &Node,
+) -> (Vec<Node<'a>>, Vec<Node<'a>>) {
+    let is_guard = |layer: &Node<'a>| match (manifest.component_of(layer), layer.get("path")) {
+        // Under a name and a file of the user's choosing, it is known by the role that it is given.
+        _ if component.variable(GUARD_ROLE).is_some() && !has_known_guard(manifest) => true,
+        (Some(named), _) => is_ours(&named, "guard"),
+        (None, Some(path)) => {
+            Path::new(path.text()).file_stem().is_some_and(|stem| stem == "guard")
+        }
+        // From a URL or a registry, so it may be.
+        (None, None) => true,
+    };
+    let mut triggers = manifest.triggers();
+    triggers.retain(|trigger| {
+        manifest.component_of(trigger).is_some_and(|own| own.keys == component.keys)
+    });
+    let (guarded, mut open): (Vec<_>, Vec<_>) =
+        triggers.into_iter().partition(|trigger| middleware(trigger).iter().any(is_guard));
+    open.retain(is_public);
+    (guarded, open)
+}
+
+fn has_known_guard(manifest: &Manifest) -> bool {
+    manifest.components().iter().any(|component| is_ours(component, "guard"))
+}
+
+fn check_role(case: &Case, manifest: &Manifest, role: &Node, slips: &mut Slips) {
+    if role.text().is_empty() || !case.expand(role).is_some_and(|value| is_blank(&value)) {
+        return;
+    }
+    let fix = named_in(role.text())
+        .next()
+        .map_or("Name a role".to_owned(), |name| format!("Set {}", case.way_to_set(name)));
+    let problem = format!(
+        "`{GUARD_ROLE}` comes out empty, which admits every user. {fix}, or write {GUARD_ROLE} = \"\"."
+    );
+    slips.add(&manifest.place(role), problem);
+}
+
+/// `roles` are the lines that a guard reads.
+fn find_strays(manifest: &Manifest, node: &Node, roles: &[Node], slips: &mut Slips) {
+    let is_filled = !node.text().is_empty() || node.value.is_array();
+    if is_filled
+        && resembles_guard_role(node.name())
+        && !roles.iter().any(|role| role.keys == node.keys)
+    {
+        let problem = format!(
+            "the guard never sees this `{}`. Write `{GUARD_ROLE}` under [component.NAME.variables], for the component that is guarded.",
+            node.name()
+        );
+        slips.add(&manifest.place(node), problem);
+    }
+    node.children().iter().for_each(|child| find_strays(manifest, child, roles, slips));
+}
+
+pub(super) fn resembles_guard_role(name: &str) -> bool {
+    let name = name.to_ascii_lowercase();
+    let has = |word: &str| name.split(['_', '-']).any(|part| damerau_levenshtein(part, word) <= 1);
+    (has("guard") && has("role"))
+        || name.starts_with("guardrole")
+        || damerau_levenshtein(&name, GUARD_ROLE) <= 1
+}

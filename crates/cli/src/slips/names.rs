@@ -1,0 +1,123 @@
+//! Names that nothing reads.
+
+use super::{Case, GUARD_ROLE, RESTRICTIONS, Slips, guard::resembles_guard_role};
+use crate::tenants::{Home, is_blank, is_setting, key_of, nearest};
+use curfew_core::settings;
+use strsim::damerau_levenshtein;
+
+pub(super) fn check(case: &Case, slips: &mut Slips) {
+    let is_unknown = |key: &str| {
+        !is_setting(key) && !case.manifest.is_some_and(|manifest| manifest.declares(key))
+    };
+    let unknown =
+        |key: &str| format!("`{key}` is not a setting, and the manifest does not declare it.");
+
+    for (key, setting) in &case.tenant.settings {
+        if !is_unknown(key) || setting.value.as_deref().is_ok_and(is_blank) {
+            continue;
+        }
+        match meant(key) {
+            Some(meant) => slips.add(&setting.place, format!("{} {}", unknown(key), hint(meant))),
+            None => slips.strangers.push(format!(
+                "{}: {} Remove it, declare it under [variables], or give --from the app that does.",
+                setting.place,
+                unknown(key)
+            )),
+        }
+    }
+
+    for (name, setting) in case.lines.iter().filter(|(_, setting)| setting.filled().is_some()) {
+        let Some(key) = key_of(name) else {
+            let is_unset = |key: &&str| case.value_of(key).is_none_or(is_blank);
+            if let Some(key) = misprefixed(name).filter(is_unset) {
+                let fix = match key {
+                    GUARD_ROLE => hint(key),
+                    _ => format!("Set {} instead.", case.way_to_set(key)),
+                };
+                slips.add(&setting.place, format!("Curfew does not read {name}. {fix}"));
+            }
+            continue;
+        };
+        if case.tenant.file.is_some() {
+            // It is not this tenant's, so only what would have kept people out matters.
+            if let Some(meant) = meant(&key).filter(|meant| is_unknown(&key) && restricts(meant)) {
+                slips.add(&setting.place, format!("{} {}", unknown(&key), hint(meant)));
+            }
+        } else if setting.home == Home::EnvFile && *name != name.to_ascii_uppercase() {
+            slips.doubt(
+                &setting.place,
+                format!("plain `spin up` would not read {name}. Write it in capitals."),
+            );
+        }
+    }
+}
+
+fn restricts(key: &str) -> bool {
+    key == GUARD_ROLE || RESTRICTIONS.contains(&key)
+}
+
+fn hint(meant: &str) -> String {
+    match meant {
+        GUARD_ROLE => format!(
+            "The guard reads only `{GUARD_ROLE}` in the manifest, among the variables of the component that it guards."
+        ),
+        _ => format!("Did you mean `{meant}`?"),
+    }
+}
+
+/// What an unknown variable was probably meant to be.
+fn meant(key: &str) -> Option<&'static str> {
+    let has = |stems: &[&str]| stems.iter().any(|stem| key.contains(stem));
+    if resembles_guard_role(key) {
+        Some(GUARD_ROLE)
+    } else if let Some(near) = nearest(key, &settings::names()) {
+        Some(near)
+    } else if !has(&["allow", "require", "whitelist", "permit", "restrict"]) {
+        None
+    } else if has(&["role", "group"]) {
+        Some("required_role")
+    } else {
+        has(&["mail", "domain", "user", "address"]).then_some("allowed_emails")
+    }
+}
+
+/// The setting behind a prefix that is mistyped or missing. With none at all, a name like
+/// `SESSION_TTL` may well be another program's, so only the restrictions count.
+fn misprefixed(name: &str) -> Option<&'static str> {
+    let name = name.to_ascii_lowercase();
+    let words: Vec<&str> = name.split(['_', '-', '.']).filter(|word| !word.is_empty()).collect();
+    let is_prefix = |word: &&str| {
+        ["var", "vars", "config"].contains(word)
+            || damerau_levenshtein(word, "spin") <= 1
+            || ["variable", "spinvariable", "curfew"]
+                .iter()
+                .any(|ours| damerau_levenshtein(word, ours) <= 2)
+    };
+    let rest: Vec<&str> = words.iter().copied().skip_while(is_prefix).collect();
+    let key = rest.join("_");
+    if rest.len() == words.len() {
+        return nearest(&key, &[RESTRICTIONS, &[GUARD_ROLE]].concat());
+    }
+    let exact = settings::names().into_iter().find(|setting| *setting == key);
+    let is_ours = name.starts_with("spin") || name.contains("variable");
+    exact.filter(|_| is_ours).or(meant(&key).filter(|meant| restricts(meant)))
+}
+
+#[test]
+fn a_mistyped_prefix_is_told_from_another_programs_name() {
+    for (name, meant) in [
+        ("ALLOWED_EMAILS", Some("allowed_emails")),
+        ("required-role", Some("required_role")),
+        ("CURFEW_ALLOWED_DOMAINS", Some("allowed_emails")),
+        ("SPIN_VARIABLES_SESSION_MODE", Some("session_mode")),
+        ("SPN_VARAIBLE_REQUIRED_ROLE", Some("required_role")),
+        ("GUARD_ROLE", Some("guard_role")),
+        ("SESSION_TTL", None),
+        ("ALLOWED_HOSTS", None),
+        ("GRAFANA_ALLOWED_EMAILS", None),
+        ("SPIN_BIN", None),
+        ("CURFEW_DEMO_PASSWORD", None),
+    ] {
+        assert_eq!(misprefixed(name), meant, "{name}");
+    }
+}

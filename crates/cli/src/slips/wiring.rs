@@ -1,0 +1,94 @@
+//! Manifest lines that keep a restriction from the component that enforces it, or publish a
+//! component that asks for no credential.
+
+use super::{Case, GUARD_ROLE, RESTRICTIONS, Slips, guard::routes_of, is_ours, is_public};
+use crate::{
+    deploy::manifest::{Manifest, Node, named_in},
+    tenants::is_blank,
+};
+
+/// The variable that names each, and its usual name.
+const PRIVATE: [(&str, &str); 2] =
+    [("counter_component", "curfew-counter"), ("hasher_component", "curfew-hasher")];
+
+pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
+    let components = manifest.components();
+    for key in RESTRICTIONS {
+        restriction(case, manifest, &components, key, slips);
+    }
+    private_routes(case, manifest, &components, slips);
+}
+
+fn restriction(
+    case: &Case,
+    manifest: &Manifest,
+    components: &[Node],
+    key: &str,
+    slips: &mut Slips,
+) {
+    let (issuers, others): (Vec<_>, Vec<_>) =
+        components.iter().partition(|component| is_ours(component, "issue-token"));
+    let meant = case.value_of(key).filter(|value| !is_blank(value));
+    let mut enforced = Vec::new();
+    // Without the line, the component refuses every sign-in by itself.
+    for line in issuers.iter().filter_map(|issuer| issuer.variable(key)) {
+        let Some(given) = case.expand(&line) else { continue };
+        let is_lost = match meant {
+            Some(meant) => given.trim() != meant,
+            None => is_blank(&given) && !line.text().is_empty(),
+        };
+        if is_lost && !named_in(line.text()).any(|name| name == key) {
+            let problem = format!(
+                "the setting `{key}` does not reach the component that enforces it. Write {key} = \"{{{{ {key} }}}}\"."
+            );
+            slips.add(&manifest.place(&line), problem);
+        }
+        enforced.push(given);
+    }
+
+    for component in others {
+        let Some(line) = component.variable(key) else { continue };
+        let is_literal = !is_blank(line.text()) && named_in(line.text()).next().is_none();
+        if !is_literal || enforced.iter().any(|given| given == line.text()) {
+            continue;
+        }
+        let has_role = component.variable(GUARD_ROLE).is_some_and(|role| !role.text().is_empty());
+        let is_guarded = !routes_of(manifest, component).0.is_empty();
+        if is_ours(component, "verify-token") || (is_guarded && !has_role) {
+            let problem = format!(
+                "Curfew does not enforce `{key}` here. Set {} for the tenant, or `{GUARD_ROLE}` for one component. If your app reads this line, fill it from [variables].",
+                case.way_to_set(key)
+            );
+            slips.add(&manifest.place(&line), problem);
+        }
+    }
+}
+
+fn private_routes(case: &Case, manifest: &Manifest, components: &[Node], slips: &mut Slips) {
+    // Not by their files' names: an app may well have a counter.wasm of its own.
+    let mut names = Vec::new();
+    for (variable, usual) in PRIVATE {
+        names.push(usual.to_owned());
+        names.extend(
+            components.iter().filter_map(|caller| case.expand(&caller.variable(variable)?)),
+        );
+    }
+    let is_named = |component: &Node| names.iter().any(|name| name.trim() == component.name());
+    let sources: Vec<_> = components
+        .iter()
+        .filter(|component| is_named(component))
+        .filter_map(Node::source)
+        .collect();
+    for trigger in manifest.triggers().iter().filter(|trigger| is_public(trigger)) {
+        let Some(component) = manifest.component_of(trigger) else { continue };
+        if is_named(&component)
+            || component.source().is_some_and(|source| sources.contains(&source))
+        {
+            let problem = format!(
+                "`{}` asks for no credential, so nobody outside may reach it. Write route = {{ private = true }}.",
+                component.name()
+            );
+            slips.add(&manifest.place(trigger), problem);
+        }
+    }
+}
