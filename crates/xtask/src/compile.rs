@@ -1,8 +1,9 @@
 //! Builds the components and the `curfew` command, and puts them where `spin.toml` expects them.
 
 use crate::{
+    find_spin,
     process::{Run, cargo, step},
-    spin, toolchain,
+    toolchain,
 };
 use anyhow::{Context, Result};
 use std::{
@@ -34,7 +35,7 @@ pub fn all() -> Result<()> {
 /// The embedded host is most of a first build, so it is left out where Spin will do the serving.
 pub fn for_serving(wants_host: bool) -> Result<()> {
     components()?;
-    match spin::find() {
+    match find_spin::find() {
         Ok(spin) if !wants_host && !has_built_host() => {
             let (program, version) = (spin.program.display(), spin.version);
             step(&format!("`{program}` is Spin {version}, so the embedded host is not built"));

@@ -6,8 +6,8 @@ mod dist;
 mod layers;
 mod process;
 // The same test of Spin as `curfew up` makes.
-#[path = "../../cli/src/deploy/spin.rs"]
-mod spin;
+#[path = "../../cli/src/deploy/find_spin.rs"]
+mod find_spin;
 mod suite;
 mod toolchain;
 mod tools;

@@ -1,6 +1,7 @@
 //! From a tenant and the built application to something that runs.
 
 pub mod app;
+mod find_spin;
 pub mod folder;
 mod kube;
 pub mod manifest;

@@ -3,7 +3,7 @@
 use super::{
     StoreArgs, allow_provider,
     app::{App, is_git_url},
-    spin,
+    find_spin,
 };
 use crate::{
     Global, files,
@@ -83,7 +83,7 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
     let found = if args.runtime == Some(Runtime::Embedded) {
         Err("as asked".to_owned())
     } else {
-        spin::find()
+        find_spin::find()
     };
     match found {
         Ok(spin) => {
