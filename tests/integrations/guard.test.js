@@ -6,10 +6,10 @@ import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { MANIFEST, builtWith, ok, refused, startCurfew } from '../support/curfew.js';
+import { MANIFEST, builtWith, ok, refused, runtime, startCurfew, variables } from '../support/curfew.js';
 import { send } from '../support/http.js';
 import { FORGED_HEADERS } from '../support/identity.js';
-import { root } from '../support/process.js';
+import { atEnd, cleanEnv, freePort, root, startServer } from '../support/process.js';
 
 function guarded(role = '') {
   const lines = readFileSync(join(root, 'examples/spin-app/guarded.toml'), 'utf8');
@@ -93,4 +93,27 @@ test('an answer that says nothing of caching gets no-store, and one that does ke
   const { accessToken: token } = await app.login();
   assert.equal((await send(hello, { token })).headers['cache-control'], 'no-store');
   assert.equal((await send(`${hello}/cached`, { token })).headers['cache-control'], 'private, max-age=60');
+});
+
+test('a guard_role that is misspelt or blank admits nobody, even under plain `spin up`', async (t) => {
+  const example = readFileSync(join(root, 'examples/spin-app/guarded.toml'), 'utf8');
+  for (const line of ['guard_roles = "admin"', 'guard_role = " "']) {
+    const from = builtWith(MANIFEST + example.replace('guard_role = ""', line));
+    await assert.rejects(startCurfew(t, {}, { from }), /spin.toml.*guard_role/);
+    // Only Spin can be started without the command's checks.
+    if (runtime !== 'spin') continue;
+    const port = await freePort();
+    const env = { ...cleanEnv, ...variables(app.settings) };
+    const args = ['up', '--listen', `127.0.0.1:${port}`, '--state-dir', app.stateDir];
+    if (app.redis) args.push('--runtime-config-file', app.redis.config);
+    const server = await startServer(process.env.SPIN_BIN, args, port, { cwd: from, env });
+    atEnd(t, () => server.kill());
+    const { accessToken: token } = await app.login('bob');
+    refused(
+      await send(`http://localhost:${port}/api/hello`, { token }),
+      503,
+      'misconfigured',
+      /`guard_role`/,
+    );
+  }
 });

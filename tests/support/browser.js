@@ -15,7 +15,10 @@ const executablePath =
     .find(existsSync);
 const browser = await chromium.launch({
   executablePath,
-  args: ['--disable-quic', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1'],
+  args: [
+    '--disable-quic',
+    '--host-resolver-rules=MAP *.site.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1',
+  ],
   // People have this cache on, so the tests do too.
   ignoreDefaultArgs: ['--disable-back-forward-cache'],
 });

@@ -29,7 +29,7 @@ const OTHERS: [&str; 2] = ["example-api", "empty"];
 
 pub fn all() -> Result<()> {
     components()?;
-    command(&[])
+    command("release", &["--release"])
 }
 
 /// The embedded host is most of a first build, so it is left out where Spin will do the serving.
@@ -39,9 +39,10 @@ pub fn for_serving(wants_host: bool) -> Result<()> {
         Ok(spin) if !wants_host && !has_built_host() => {
             let (program, version) = (spin.program.display(), spin.version);
             step(&format!("`{program}` is Spin {version}, so the embedded host is not built"));
-            command(&["--no-default-features"])
+            // Such a command serves nothing itself, so it need not be optimised.
+            command("debug", &["--no-default-features"])
         }
-        _ => command(&[]),
+        _ => command("release", &["--release"]),
     }
 }
 
@@ -54,10 +55,10 @@ fn has_built_host() -> bool {
     })
 }
 
-fn command(flags: &[&str]) -> Result<()> {
+fn command(folder: &str, flags: &[&str]) -> Result<()> {
     step("Building the curfew command");
-    cargo().args(["build", "--locked", "--release", "--package", "curfew"]).args(flags).run()?;
-    publish(&target_dir().join("release").join(curfew_name()), &curfew())
+    cargo().args(["build", "--locked", "--package", "curfew"]).args(flags).run()?;
+    publish(&target_dir().join(folder).join(curfew_name()), &curfew())
 }
 
 pub fn components() -> Result<()> {

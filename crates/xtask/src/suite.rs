@@ -13,8 +13,13 @@ use std::{
 };
 
 const REDIS: Tool = ("redis-server", "redis-server");
-const TEST_TOOLS: [Tool; 4] =
-    [REDIS, ("chromium", "chromium"), ("nginx", "nginx"), ("caddy", "caddy")];
+const TEST_TOOLS: [Tool; 5] = [
+    REDIS,
+    ("openssl", "openssl"),
+    ("chromium", "chromium"),
+    ("nginx", "nginx"),
+    ("caddy", "caddy"),
+];
 const BENCH_TOOLS: [Tool; 5] = [
     REDIS,
     ("wrk", "wrk"),
