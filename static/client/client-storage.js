@@ -8,8 +8,21 @@ const LONGEST = 34560000;
 /** @type {Map<string, string>} */
 const values = new Map();
 
+/** What was last read from `localStorage`. A page that loses it must still know what to sign out. */
+const lastRead = new Map();
+
 /** @type {Place} */
-export const LOCAL = () => localStorage;
+export const LOCAL = () => ({
+  getItem(key) {
+    orNull(() => lastRead.set(key, localStorage.getItem(key)));
+    return lastRead.get(key) ?? null;
+  },
+  setItem: (key, value) => localStorage.setItem(key, value),
+  removeItem(key) {
+    lastRead.delete(key);
+    localStorage.removeItem(key);
+  },
+});
 /** @type {Place} */
 export const TAB = () => sessionStorage;
 /** @type {Place} */

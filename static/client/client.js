@@ -230,7 +230,8 @@ class Client extends EventTarget {
   signOutStatus() {
     const outcome = this.#ledger.outcome();
     // Once someone has signed in again, only a sign-out that is still to be done is news.
-    if (!outcome || (!outcome.pending && this.#session.read())) return null;
+    const stored = this.#session.read();
+    if (!outcome || (!outcome.pending && stored && stored.id !== outcome.id)) return null;
     const { confirmed, pending, lost, providerRemains, scope } = outcome;
     return { confirmed, pending, lost, providerRemains, scope };
   }

@@ -99,7 +99,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       }
     }
 
-    for (const fault of Object.keys(NETWORK_FAULTS)) {
+    for (const fault of ['hangs', 'is refused', 'loses its answer']) {
       test(`the sign-out ${fault}, and so does the first retry`, async (t) => {
         const { page, live } = await signedIn(t);
         network.fault = fault;

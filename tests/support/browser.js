@@ -16,6 +16,7 @@ const executablePath =
 const browser = await chromium.launch({
   executablePath,
   args: [
+    '--disable-gpu',
     '--disable-quic',
     '--host-resolver-rules=MAP *.site.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1',
   ],
