@@ -135,6 +135,7 @@ async function size() {
       'dom.js',
       'client.js',
       'login.js',
+      'signed-out.js',
       ...['api', 'ledger', 'refresh', 'session', 'sign-out', 'storage'].map((part) => `client-${part}.js`),
     ].map((name) => `/curfew/${name}`),
   ];

@@ -14,6 +14,10 @@ import { channel, locked, parse } from './client-storage.js';
 const DEADLINE = 3000;
 /** For another tab that is waiting for the server. */
 const PATIENCE = DEADLINE + 1000;
+/** For learning whether the server is there at all. */
+const PROBE = 1000;
+
+const [FIRST_PAUSE, LONGEST_PAUSE] = [5000, 60000];
 
 /** @type {import('./client.js').SignOutStatus} */
 const UNANSWERED = { confirmed: false, pending: true, lost: false, providerRemains: false };
@@ -23,7 +27,11 @@ export class SignOuts {
   #session;
   #ledger;
   #announce;
+  #mayLeave;
   #tell;
+  #pause = FIRST_PAUSE;
+  /** @type {number | undefined} */
+  #nextRetry;
   /** @type {Promise<void> | undefined} */
   #leaving;
   /** Runs while this tab waits to hear how another tab's sign-out went. @type {number | undefined} */
@@ -34,12 +42,14 @@ export class SignOuts {
   /**
    * @param {import('./client-api.js').Api} api @param {import('./client-session.js').Session} session
    * @param {import('./client-ledger.js').Ledger} ledger @param {() => void} announce Fires `change`.
+   * @param {() => boolean} mayLeave Asks the page whether to go to a login page that may not load.
    */
-  constructor(api, session, ledger, announce) {
+  constructor(api, session, ledger, announce, mayLeave) {
     this.#api = api;
     this.#session = session;
     this.#ledger = ledger;
     this.#announce = announce;
+    this.#mayLeave = mayLeave;
     this.#tell = channel(`${session.name}-sign-out`, ({ begun, settled }) =>
       begun ? this.#follow(begun, true) : this.#hear(settled),
     );
@@ -123,7 +133,8 @@ export class SignOuts {
       this.#settle(request, ended, { trip, providerRemains: !provider || (provider.sso && !url) });
       return url;
     });
-    this.#go(url ?? `${this.#api.base}/login`);
+    const isStranded = !url && this.#ledger.outcome()?.pending && !(await this.#askForProvider(PROBE));
+    if (!isStranded || this.#mayLeave()) this.#go(url ?? `${this.#api.base}/login`);
   }
 
   /** Nothing here waits, so closing the tab cannot come between. @param {Request} request @param {Outcome} outcome */
@@ -175,10 +186,19 @@ export class SignOuts {
   /** @param {Request} request @param {Ended} ended @param {Pick<Partial<Outcome>, 'trip' | 'providerRemains'>} [way] */
   #settle({ id, scope }, ended, way = {}) {
     if (ended) this.#ledger.removePending(id);
+    else this.#retryLater();
     const confirmed = ended === 'all' || ended === scope;
     const settled = { id, confirmed, pending: !ended, lost: ended === 'lost', ...way };
     this.#hear(settled);
     this.#tell({ settled: { ...settled, ...(way.trip && { trip: 'other' }) } });
+  }
+
+  #retryLater() {
+    this.#nextRetry ??= setTimeout(() => {
+      this.#nextRetry = undefined;
+      this.#pause = Math.min(2 * this.#pause, LONGEST_PAUSE);
+      this.retry();
+    }, this.#pause);
   }
 
   /** @param {Partial<Outcome>} news */
@@ -213,9 +233,9 @@ export class SignOuts {
   }
 
   /** @returns {Promise<{sso: boolean, endSessionUrl?: string} | null>} Null if the server does not say. */
-  #askForProvider() {
+  #askForProvider(deadline = DEADLINE) {
     return this.#api
-      .call('config?include=endSessionUrl', {}, DEADLINE)
+      .call('config?include=endSessionUrl', {}, deadline)
       .then(readJson)
       .catch(() => null);
   }

@@ -67,7 +67,10 @@ export async function createClient(options = {}) {
   );
 }
 
-/** Fires `change` when someone signs in or out, in this tab or another. */
+/**
+ * Fires `change` when someone signs in or out, in this tab or another. Fires `unreachable` when a sign-out
+ * is about to go to a `/login` that may not load; cancel it to stay.
+ */
 class Client extends EventTarget {
   #api;
   #session;
@@ -86,7 +89,13 @@ class Client extends EventTarget {
     this.#origins = [api.base, ...origins].map((url) => new URL(url).origin);
     this.#id = session.read()?.id;
     this.#ledger = new Ledger(session.name);
-    this.#signOuts = new SignOuts(api, session, this.#ledger, () => this.#notice(true));
+    this.#signOuts = new SignOuts(
+      api,
+      session,
+      this.#ledger,
+      () => this.#notice(true),
+      () => this.dispatchEvent(new Event('unreachable', { cancelable: true })),
+    );
     this.#refresher = new Refresher(
       api,
       session,

@@ -3,6 +3,7 @@
 import { Shelf, TAB } from '../client/client-storage.js';
 import { base, curfew, leave, showCard } from './app.js';
 import { action, alertOf, button, field, h } from './dom.js';
+import { showSignedOut } from './signed-out.js';
 
 const RETRY_PATIENCE = 1000;
 
@@ -27,7 +28,7 @@ export async function render() {
     await Promise.race([curfew.retrySignOut(), new Promise((done) => setTimeout(done, RETRY_PATIENCE))]);
   }
   const status = curfew.signOutStatus();
-  if (status) return (await import('./signed-out.js')).showSignedOut(status, showForm);
+  if (status) return showSignedOut(status, showForm);
   if (!query.has('error') && !hasJustBounced() && (await curfew.user().catch(() => null))) return enter();
   return showForm();
 }

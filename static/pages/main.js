@@ -1,7 +1,8 @@
 /** Shows the page that the address asks for. */
 
-import { base, showCard } from './app.js';
+import { base, curfew, showCard } from './app.js';
 import { alertOf, button, h } from './dom.js';
+import { showSignedOut } from './signed-out.js';
 
 /** @type {Record<string, () => Promise<{render: () => Promise<void>}>>} */
 const pages = {
@@ -17,6 +18,15 @@ const pages = {
 // Nothing of a user stays in the back-forward cache, and a restored page asks again who is there.
 addEventListener('pagehide', () => document.body.replaceChildren());
 addEventListener('pageshow', ({ persisted }) => persisted && location.reload());
+
+// The browser's own error page would not say that the session may be alive, and would retry nothing.
+curfew.addEventListener('unreachable', (event) => {
+  const status = curfew.signOutStatus();
+  if (!status) return;
+  event.preventDefault();
+  history.replaceState(null, '', `${base}/login`);
+  showSignedOut(status, async () => location.reload());
+});
 
 const path = location.pathname.startsWith(base) ? location.pathname.slice(base.length) : location.pathname;
 const load = pages[path.replace(/\/+$/, '') || '/'];

@@ -7,7 +7,12 @@ import { button, h } from './dom.js';
 
 let ended = false;
 
+let isLeavingShown = false;
+
+/** Once, so that it never replaces the card that says how the sign-out went. */
 export function showLeaving() {
+  if (isLeavingShown) return;
+  isLeavingShown = true;
   showCard('Signing out', h('p', { role: 'status' }, 'One moment…'));
 }
 

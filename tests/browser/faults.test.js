@@ -17,6 +17,7 @@ import {
   press,
   providerKnows,
   see,
+  signInLocally,
   signInWithSso,
   signOut,
 } from '../support/browser.js';
@@ -145,6 +146,24 @@ for (const session_mode of ['bearer', 'cookie']) {
         assert.deepEqual(await live(), [false, false]);
       });
     }
+
+    test('Curfew is down, and there is no provider to go to: the page says so, and retries by itself', async (t) => {
+      network.fault = null;
+      const page = await openPage(t, app.url);
+      await signInLocally(page);
+      await see(page, 'Signed in as Alice Liddell');
+      const copy = await copyToken(page);
+      Object.assign(network, { fault: 'is refused', route: /./ });
+      await signOut(page);
+      await see(page, UNCONFIRMED);
+      await page.evaluate(() => document.dispatchEvent(new Event('visibilitychange')));
+      network.fault = null;
+      await until(async () => !(await app.live(copy))[0], 'a retry', 60_000);
+      await press(page, 'Try again');
+      await see(page, SPLASH);
+      await press(page, 'Sign in again');
+      await see(page, 'Welcome');
+    });
 
     test('the tab is closed at the provider, which does not answer', async (t) => {
       const { page, live } = await signedIn(t);

@@ -58,6 +58,7 @@ for (const [name, changes, at, words, more] of [
     'required_role = "a"',
     /does not enforce.*`guard_role`/,
   ],
+  ['role in place of guard_role', [role('role = "a"')], 'role = "a"', /never sees `role`.*`guard_role`/],
   ['a second route with no guard', [route('example-api')], TRIGGER, /guarded on another/],
   [
     'a guard that no trigger uses',

@@ -145,6 +145,14 @@ test('a name in lower case applies, with a warning that Spin’s own reader woul
   assert.match(here.read('out/.env'), /^SPIN_VARIABLE_REQUIRED_ROLE=a$/m);
 });
 
+test('a restriction with no provider to apply to gets a warning', async () => {
+  const { render } = await attempt({
+    files: dotenv('SPIN_VARIABLE_REQUIRED_ROLE=a'),
+    env: variables({ oidc_issuer: '' }),
+  });
+  assert.match(render.stderr, /warning: .env:6: `required_role` restricts nobody.*`guard_role`/);
+});
+
 for (const [name, setUp] of Object.entries({
   'another program’s line in .env': { files: dotenv('SESSION_TTL=1\nALLOWED_HOSTS=a\nPUBLIC_URL=b') },
   'an empty process variable': { files: dotenv(), env: variables({ allowed_emails: '', unknown: '' }) },

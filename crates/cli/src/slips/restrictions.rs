@@ -10,6 +10,7 @@ pub(super) fn check(case: &Case, slips: &mut Slips) {
     for key in RESTRICTIONS {
         emptied(case, key, slips);
         in_another_table(case, key, slips);
+        without_provider(case, key, slips);
     }
     if case.tenant.file.is_some() {
         left_in_the_environment(case, slips);
@@ -39,6 +40,17 @@ fn emptied(case: &Case, key: &str, slips: &mut Slips) {
         None => "is empty, which restricts nobody. Give it a value, or remove it".to_owned(),
     };
     slips.add(&setting.place, format!("`{key}` {problem}."));
+}
+
+/// Not refused: it may be there for the day that single sign-on is turned on.
+fn without_provider(case: &Case, key: &str, slips: &mut Slips) {
+    let setting = case.tenant.settings.get(key).filter(|setting| setting.filled().is_some());
+    if let Some(setting) = setting.filter(|_| case.value_of("oidc_issuer").is_none_or(is_blank)) {
+        let problem = format!(
+            "`{key}` restricts nobody, since it is for single sign-on and `oidc_issuer` is not set. For local users, use `{GUARD_ROLE}`, or `role=` at the proxy."
+        );
+        slips.doubt(&setting.place, problem);
+    }
 }
 
 /// A table that nothing serves, or this tenant's own while it is served from the environment.

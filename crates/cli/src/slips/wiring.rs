@@ -16,7 +16,34 @@ pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
     for key in RESTRICTIONS {
         restriction(case, manifest, &components, key, slips);
     }
+    plain_role(manifest, &components, slips);
     private_routes(case, manifest, &components, slips);
+}
+
+/// A proxy's parameter is called `role`, so that is what people write for the guard too.
+fn plain_role(manifest: &Manifest, components: &[Node], slips: &mut Slips) {
+    let unrestricted = components.iter().filter(|component| lacks_role(manifest, component));
+    for line in
+        unrestricted.flat_map(|each| ["role", "roles"].map(|key| each.variable(key))).flatten()
+    {
+        if is_literal(&line) {
+            let problem = format!(
+                "the guard never sees `{}`. Name it `{GUARD_ROLE}`. If your app reads this line, fill it from [variables].",
+                line.name()
+            );
+            slips.add(&manifest.place(&line), problem);
+        }
+    }
+}
+
+/// Whether a component is guarded, and admits every user.
+fn lacks_role(manifest: &Manifest, component: &Node) -> bool {
+    let has_role = component.variable(GUARD_ROLE).is_some_and(|role| !role.text().is_empty());
+    !has_role && !routes_of(manifest, component).0.is_empty()
+}
+
+fn is_literal(line: &Node) -> bool {
+    !is_blank(line.text()) && named_in(line.text()).next().is_none()
 }
 
 fn restriction(
@@ -48,13 +75,10 @@ fn restriction(
 
     for component in others {
         let Some(line) = component.variable(key) else { continue };
-        let is_literal = !is_blank(line.text()) && named_in(line.text()).next().is_none();
-        if !is_literal || enforced.iter().any(|given| given == line.text()) {
+        if !is_literal(&line) || enforced.iter().any(|given| given == line.text()) {
             continue;
         }
-        let has_role = component.variable(GUARD_ROLE).is_some_and(|role| !role.text().is_empty());
-        let is_guarded = !routes_of(manifest, component).0.is_empty();
-        if is_ours(component, "verify-token") || (is_guarded && !has_role) {
+        if is_ours(component, "verify-token") || lacks_role(manifest, component) {
             let problem = format!(
                 "Curfew does not enforce `{key}` here. Set {} for the tenant, or `{GUARD_ROLE}` for one component. If your app reads this line, fill it from [variables].",
                 case.way_to_set(key)
