@@ -8,6 +8,7 @@ import { parseArgs } from 'node:util';
 import { startProvider } from '../tests/provider/provider.js';
 import { fleet } from '../tests/support/cli.js';
 import { ok } from '../tests/support/curfew.js';
+import { send } from '../tests/support/http.js';
 import { root, run, times } from '../tests/support/process.js';
 import { startRedis } from '../tests/support/redis.js';
 import { chart } from './chart.js';
@@ -82,7 +83,10 @@ async function sideBySide(pair) {
     const sessions = Array.from({ length: 1000 }, (_, n) => users.tokens((n * size) / 1000));
     contenders[`verify, ${name}`] = () => wrk(target(app, sessions), seconds);
     contenders[`sign-out, ${name}`] = async () => {
-      const sample = await timed(500, 8, (n) => app.logout(sessions[n]));
+      // Sent plainly, since another build's answers need not fit this one's openapi.yaml.
+      const sample = await timed(500, 8, (n) =>
+        send(`${app.url}/api/v1/auth/logout`, { method: 'POST', token: sessions[n].accessToken }),
+      );
       if ((await app.live(sessions[0], sessions[499])).includes(true))
         throw new Error('a sign-out did nothing');
       const cutOffs = sessions
