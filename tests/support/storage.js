@@ -34,7 +34,7 @@ export const STORAGE_FAULTS = {
 
 /** From now on: in `page`, and in every later page in that browser but the provider's. */
 export async function breakStorage(page, name, { now = true } = {}) {
-  const script = `if (location.hostname !== '127.0.0.1') ({ ${STORAGE_FAULTS[name]} })[${JSON.stringify(name)}]()`;
+  const script = `if (!['', '127.0.0.1'].includes(location.hostname)) ({ ${STORAGE_FAULTS[name]} })[${JSON.stringify(name)}]()`;
   await page.context().addInitScript(script);
   if (now) await page.evaluate(script);
 }

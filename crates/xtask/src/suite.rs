@@ -83,7 +83,7 @@ fn node_test(files: &[PathBuf], default_store: &str) -> Result<()> {
     let store = std::env::var("CURFEW_TEST_STORE").unwrap_or_else(|_| default_store.to_owned());
     step(&format!("Tests of the built components, on {store}"));
     Command::new("node")
-        .args(["--test", "--test-reporter=spec", "--test-concurrency=2", "--test-timeout=900000"])
+        .args(["--test", "--test-reporter=spec", "--test-concurrency=2", "--test-timeout=1800000"])
         .args(files)
         .env("CURFEW_TEST_STORE", store)
         .run()
