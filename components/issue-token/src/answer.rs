@@ -45,7 +45,7 @@ pub async fn answer(
         end_session_url =
             Provider::new(&Spin, url, provider, 0).end_session_url(signed_in.hint.as_ref()).await?;
     }
-    let tokens = Tokens::issue(&Spin, gate.keyring, url, settings::lifetimes().await?, session)?;
+    let tokens = Tokens::issue(&Spin, gate.keyring, url, settings::lifetimes().await?, signed_in)?;
     let in_body = gate.site.mode == SessionMode::Bearer;
     let response = Response::json(
         200,

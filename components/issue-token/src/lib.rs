@@ -9,12 +9,12 @@ use curfew_core::{
     http::{
         Anchor, Body, Cookies, Request, Response, cookies::Name, no_such_route, require_same_origin,
     },
-    oidc::{self, Callback, Provider},
+    oidc::{Callback, Provider},
     platform::{Clock, Millis, SECOND},
     settings::SessionMode,
     subject::Caller,
 };
-use curfew_spin::{self as spin, Incoming, Spin, settings};
+use curfew_spin::{self as spin, Incoming, Spin, examine, settings};
 use serde::Deserialize;
 
 const PROVIDER_PATIENCE: Millis = 8 * SECOND;
@@ -54,27 +54,25 @@ async fn login(Context { gate, request, body, caller }: &Context) -> Result<Resp
         password: String,
     }
     let login: Login = body.json("{username, password}")?;
-    let lasts = settings::lifetimes().await?.session;
+    let lifetimes = settings::lifetimes().await?;
     let user = gate.passwords().check(&login.username, &login.password, caller).await?;
-    let signed_in = gate.sessions().start(user, caller, lasts).await?;
+    let signed_in = gate.sessions().start(user, caller, lifetimes).await?;
     let cookies = Cookies::read(gate.site, request);
     Ok(answer(gate, request, &signed_in, None).await?.cookies(cookies.clear([Name::SigningOut])))
 }
 
 async fn callback(Context { gate, request, body, caller }: &Context) -> Result<Response> {
     let url = &gate.site.url;
-    let provider = oidc::required(settings::provider().await?)?;
-    let provider = Provider::new(&Spin, url, provider, PROVIDER_PATIENCE);
+    let client = examine::client(PROVIDER_PATIENCE).await?;
     let cookies = Cookies::read(gate.site, request);
     let callback: Callback = body.json("{code, state, iss?}")?;
     let anchor = Anchor::read(&cookies, request);
     let matched = callback.match_attempt(Spin.now(), gate.keyring, url, &cookies, anchor)?;
 
     let finish = async {
-        let (secret, admission) = (settings::client_secret().await?, settings::admission().await?);
-        let lasts = settings::lifetimes().await?.session;
-        let user = provider.sign_in(&matched, secret, admission, caller).await?;
-        let signed_in = gate.sessions().start(user, caller, lasts).await?;
+        let (lifetimes, admission) = (settings::lifetimes().await?, settings::admission().await?);
+        let user = client.sign_in(&matched, admission, caller).await?;
+        let signed_in = gate.sessions().start(user, caller, lifetimes).await?;
         let response = answer(gate, request, &signed_in, Some(matched.return_to())).await?;
         Result::Ok(response.cookies(cookies.clear([Name::SignedOut, Name::SigningOut])))
     };
@@ -89,8 +87,7 @@ async fn refresh(Context { gate, request, body, caller }: &Context) -> Result<Re
         refresh_token: Option<String>,
     }
     let Refresh { refresh_token } = body.json("{refreshToken}")?;
-    let admission = settings::admission().await?;
-    let signed_in = gate.refresh(request, refresh_token.as_deref(), admission, caller).await?;
+    let signed_in = gate.refresh(request, refresh_token.as_deref(), caller).await?;
     if let (Some(_), Some(provider)) = (&signed_in.hint, settings::provider().await?) {
         let provider = Provider::new(&Spin, &gate.site.url, provider, PROVIDER_PATIENCE);
         spin::hurry(

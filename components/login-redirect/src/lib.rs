@@ -72,7 +72,7 @@ async fn redirect(site: &Site, request: &Request) -> Result<Response> {
         || cookies.has(Name::SignedOut)
         || cookies.has(Name::SigningOut);
     let return_to = ReturnTo::parse(&site.url, request.parameter("return_to").as_deref());
-    let mut attempt = LoginAttempt::begin(&Spin, return_to, forced);
+    let mut attempt = LoginAttempt::begin(&Spin, provider, return_to, forced);
 
     let anchor = Anchor::read(&cookies, request);
     let keep = attempt.cookies(&Spin, settings::keyring().await?, &site.url, &cookies, anchor)?;

@@ -2,62 +2,94 @@
 
 use curfew_core::{
     Code, Error, Result,
-    http::{Body, Request, Response, no_such_route},
-    oidc::{self, Provider, front_channel_notice, webhook_notice},
-    platform::Millis,
+    http::{MAX_BODY_BYTES, Request, Response, no_such_route},
+    oidc::{self, MAX_WEBHOOK_BYTES, Provider, WebhookSignature, front_channel_notice},
+    platform::{MINUTE, Millis, SECOND},
     session::{Notice, Sessions},
     settings::PublicUrl,
 };
 use curfew_spin::{self as spin, Incoming, Spin, settings};
 
 /// Logto gives up on a notice after 2.5 seconds, and never sends it again.
-const PROVIDER_PATIENCE: Millis = 1500;
+const SENDER_PATIENCE: Millis = 2200;
+/// So one that cannot be judged or stored yet is tried again after the answer, for this long. Spin can
+/// take two minutes to find Redis again.
+const PERSISTENCE: Millis = 3 * MINUTE;
+const PROVIDER_PATIENCE: Millis = 5 * SECOND;
 
 curfew_spin::serve!(route);
 
 async fn route(request: Request, incoming: Incoming) -> Result<Response> {
     let url = settings::public_url().await?;
-    let body = incoming.body(&request).await?;
     match url.route(request.path()) {
         "/api/v1/auth/oidc/backchannel-logout" => {
+            let body = incoming.body(&request).await?;
             request.require_method("POST")?;
-            back_channel(url, &request, &body).await.map_err(as_bad_request)
+            let token = body.form_field("logout_token");
+            back_channel(url, &request, token).await.map_err(as_bad_request)
         }
         "/api/v1/auth/oidc/frontchannel-logout" => {
+            incoming.body(&request).await?;
             request.require_method("GET")?;
             front_channel(url, &request).await.map_err(as_bad_request)
         }
-        "/api/v1/auth/logto/webhook" => webhook(url, &request, &body).await,
+        "/api/v1/auth/logto/webhook" => webhook(url, &request, incoming).await.map_err(logged),
         _ => Err(no_such_route()),
     }
 }
 
-/// Back-Channel Logout §2.8. Our own outages stay 503, so that a provider which retries does.
-fn as_bad_request(error: Error) -> Error {
-    if error.status == 503 {
-        return error;
+/// Nobody reads the answer to a notice, so the log is the only place to learn of a refusal.
+fn logged(error: Error) -> Error {
+    if error.is_refusal() {
+        error.log();
     }
-    // Nobody reads the answer to a notice, so the log is the only place to learn of this.
-    error.log();
-    Error { status: 400, ..error }
+    error
 }
 
-async fn back_channel(url: &PublicUrl, request: &Request, body: &Body) -> Result<Response> {
-    let provider =
-        Provider::new(&Spin, url, oidc::required(settings::provider().await?)?, PROVIDER_PATIENCE);
-    let notice = provider.back_channel_notice(&body.form_field("logout_token")?).await?;
-    apply(url, request, notice).await?;
+/// Back-Channel Logout §2.8. Outages stay 503, so that a provider which retries does.
+fn as_bad_request(error: Error) -> Error {
+    let status = if error.is_refusal() { 400 } else { 503 };
+    logged(Error { status, ..error })
+}
+
+async fn see_through(attempt: impl AsyncFnMut() -> Result<()> + 'static) -> Result<()> {
+    let work = async {
+        let outcome = spin::persist(PERSISTENCE, attempt).await;
+        // By then no answer carries it.
+        outcome.inspect_err(|error| {
+            if !error.is_refusal() {
+                error.code.because(format!("A notice from the provider is lost. {error}")).log();
+            }
+        })
+    };
+    spin::hurry(SENDER_PATIENCE, work).await.unwrap_or_else(|| {
+        let why = "The notice has not taken effect yet: the store or the provider's keys are out \
+                   of reach. It is still being tried.";
+        Err(Code::StoreUnavailable.because(why).with_header("retry-after", "1"))
+    })
+}
+
+async fn back_channel(
+    url: &'static PublicUrl,
+    request: &Request,
+    token: Result<String>,
+) -> Result<Response> {
+    let provider = oidc::required(settings::provider().await?)?;
+    let (token, caller, mut is_awaited) = (token?, spin::caller(request).await?, false);
+    see_through(async move || {
+        let provider = Provider::new(&Spin, url, provider, PROVIDER_PATIENCE);
+        let notice = provider.back_channel_notice(&token, &mut is_awaited).await?;
+        Sessions::new(&Spin, url).apply(notice, &caller).await
+    })
+    .await?;
     Ok(Response::empty(200))
 }
 
-async fn front_channel(url: &PublicUrl, request: &Request) -> Result<Response> {
+async fn front_channel(url: &'static PublicUrl, request: &Request) -> Result<Response> {
     let provider = oidc::required(settings::provider().await?)?;
-    apply(
-        url,
-        request,
-        front_channel_notice(provider, request.parameter("iss"), request.parameter("sid"))?,
-    )
-    .await?;
+    let notice =
+        front_channel_notice(provider, request.parameter("iss"), request.parameter("sid"))?;
+    apply(url, request, notice).await?;
     // Any site may frame it: there is nothing to click, and the provider's pages have many hosts.
     let page = Response {
         body: b"<!doctype html><title>Signed out</title>".to_vec(),
@@ -68,18 +100,25 @@ async fn front_channel(url: &PublicUrl, request: &Request) -> Result<Response> {
         .header("content-security-policy", "default-src 'none'"))
 }
 
-async fn webhook(url: &PublicUrl, request: &Request, body: &Body) -> Result<Response> {
+async fn webhook(
+    url: &'static PublicUrl,
+    request: &Request,
+    incoming: Incoming,
+) -> Result<Response> {
     let off = || Code::NotFound.because("The webhook is off: `logto_webhook_secret` is not set.");
-    let secret = settings::webhook_secret().await?.0.as_ref().ok_or_else(off)?;
+    let secret = settings::webhook_secret().await?.0.as_ref().ok_or_else(off);
+    let signature = WebhookSignature::parse(request.header("logto-signature-sha-256").as_deref());
+    let limit =
+        if secret.is_ok() && signature.is_ok() { MAX_WEBHOOK_BYTES } else { MAX_BODY_BYTES };
+    let (body, secret) = (incoming.body_up_to(request, limit).await?, secret?);
     request.require_method("POST")?;
-    if let Some(notice) =
-        webhook_notice(secret, request.header("logto-signature-sha-256").as_deref(), body)?
-    {
+    if let Some(notice) = signature?.verify(secret, &body)? {
         apply(url, request, notice).await?;
     }
     Ok(Response::empty(204))
 }
 
-async fn apply(url: &PublicUrl, request: &Request, notice: Notice) -> Result<()> {
-    Sessions::new(&Spin, url).apply(notice, &spin::caller(request).await?).await
+async fn apply(url: &'static PublicUrl, request: &Request, notice: Notice) -> Result<()> {
+    let caller = spin::caller(request).await?;
+    see_through(async move || Sessions::new(&Spin, url).apply(notice.clone(), &caller).await).await
 }

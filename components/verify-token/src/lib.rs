@@ -1,4 +1,4 @@
-//! Says whether a token is live, to pages, proxies and other services. It never writes.
+//! Says whether a token is live, to pages, proxies and other services. It writes nothing itself.
 
 mod introspect;
 

@@ -3,6 +3,7 @@
 use anyhow::{Result, anyhow};
 use curfew_core::{
     error::excerpt,
+    oidc::{MAX_REDIRECTS, redirect_within},
     platform::{Answer, Call, MAX_ANSWER_BYTES},
 };
 use serde_json::Value;
@@ -12,6 +13,7 @@ use ureq::{
     http::{HeaderMap, Request},
     tls::{RootCerts, TlsConfig},
 };
+use url::Url;
 
 pub struct Web(Agent);
 
@@ -70,6 +72,16 @@ impl Web {
         self.send("GET", url, headers, None)
     }
 
+    /// One of the provider's documents, with redirects followed as the components follow them.
+    pub fn document(&self, url: &Url) -> Result<Reply> {
+        let (mut place, mut reply) = (url.clone(), self.get(url.as_str(), &[])?);
+        for _ in 0..MAX_REDIRECTS {
+            let Some(target) = redirect_within(&place, &reply.answer) else { break };
+            (reply, place) = (self.get(target.as_str(), &[])?, target);
+        }
+        Ok(reply)
+    }
+
     pub fn call(&self, call: Call) -> Result<Reply> {
         let headers: Vec<_> =
             call.authorization.iter().map(|value| ("authorization", value.as_str())).collect();
@@ -116,8 +128,13 @@ impl Web {
             };
             let (head, mut body) = response?.into_parts();
             let body = body.with_config().limit(8 * MAX_ANSWER_BYTES as u64).read_to_vec()?;
+            let location = head.headers.get("location").and_then(|value| value.to_str().ok());
             Ok(Reply {
-                answer: Answer { status: head.status.as_u16(), body },
+                answer: Answer {
+                    status: head.status.as_u16(),
+                    location: location.map(str::to_owned),
+                    body,
+                },
                 headers: head.headers,
             })
         };
@@ -133,7 +150,7 @@ impl Web {
         &self,
         request: Request<impl ureq::AsSendBody>,
     ) -> Result<ureq::http::Response<ureq::Body>, ureq::Error> {
-        let is_local = url::Url::parse(&request.uri().to_string())
+        let is_local = Url::parse(&request.uri().to_string())
             .is_ok_and(|url| curfew_core::settings::is_loopback(&url));
         self.0.run(if is_local {
             self.0.configure_request(request).proxy(None).build()

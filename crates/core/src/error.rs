@@ -47,6 +47,7 @@ pub enum Code {
     // The provider itself.
     ProviderUnreachable,
     ProviderInvalid,
+    ProviderSilent,
     // The deployment.
     Misconfigured,
     StoreUnavailable,
@@ -76,7 +77,7 @@ impl Code {
             TooManyAttempts => 429,
             Internal => 500,
             ProviderUnreachable | ProviderInvalid => 502,
-            Misconfigured | StoreUnavailable | RuntimeUnavailable => 503,
+            ProviderSilent | Misconfigured | StoreUnavailable | RuntimeUnavailable => 503,
         }
     }
 

@@ -79,7 +79,7 @@ pub fn store_key(text: &str) {
 
 /// A key set that was read once reads the same from the store.
 pub fn key_set(text: &str) {
-    if let Ok(keys) = KeySet::parse(&Answer { status: 200, body: text.into() }) {
+    if let Ok(keys) = KeySet::parse(&Answer { status: 200, location: None, body: text.into() }) {
         let stored: KeySet = serde_json::from_str(&serde_json::to_string(&keys).unwrap()).unwrap();
         assert_eq!(stored.algorithms(), keys.algorithms());
     }

@@ -54,6 +54,7 @@ pub struct Call {
 
 pub struct Answer {
     pub status: u16,
+    pub location: Option<String>,
     pub body: Vec<u8>,
 }
 

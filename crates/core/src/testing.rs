@@ -2,11 +2,14 @@
 
 use crate::{
     Code, Result,
-    gate::{Gate, Posted},
+    gate::{Examiner, Gate, Posted},
     http::Request,
-    platform::{Clock, DAY, Millis, Random, Store},
-    session::{Authenticated, Login, Scope, Tokens},
-    settings::{Admission, Group, Lifetimes, LocalUsers, Site, Variables},
+    platform::{Clock, Millis, Random, Store},
+    session::{
+        Authenticated, Examination, LiveSession, Login, Passed, Scope, SignedIn, Step, Testimony,
+        Tokens, Witness,
+    },
+    settings::{Group, LocalUsers, ProviderSettings, Site, Variables},
     subject::{Caller, Profile, ProviderLogin, Subject},
     token::Keyring,
 };
@@ -46,6 +49,10 @@ static SETTINGS: LazyLock<(Site, Keyring, LocalUsers)> =
 
 pub type Data = BTreeMap<String, Vec<u8>>;
 
+/// Holds the one refresh token that the provider takes, which is the number of times it was asked.
+/// Or it holds `down` or `ended`.
+pub const PROVIDER: &str = "the provider";
+
 pub struct Node {
     pub data: Rc<RefCell<Data>>,
     pub time: Cell<Millis>,
@@ -57,6 +64,9 @@ pub struct Node {
     pub seen: RefCell<Vec<Option<Vec<u8>>>>,
     /// How many calls have been made.
     pub calls: Cell<usize>,
+    /// Whether the provider gives a refresh token. Its own state is in `data`, under `PROVIDER`.
+    pub is_linked: Cell<bool>,
+    pub settings: RefCell<Vec<(&'static str, &'static str)>>,
     random: RefCell<fastrand::Rng>,
 }
 
@@ -66,7 +76,7 @@ impl Node {
     }
 
     pub fn on(data: Rc<RefCell<Data>>, time: Millis, seed: u64) -> Self {
-        let (permits, fail_after, seen, calls) = Default::default();
+        let (permits, fail_after, seen, calls, is_linked) = Default::default();
         Self {
             data,
             time: time.into(),
@@ -74,6 +84,8 @@ impl Node {
             fail_after,
             seen,
             calls,
+            is_linked,
+            settings: vec![("oidc_issuer", "https://idp.test"), ("oidc_client_id", "c")].into(),
             random: fastrand::Rng::with_seed(seed).into(),
         }
     }
@@ -90,14 +102,15 @@ impl Node {
         let profile =
             Profile { username: sub.to_owned(), name: None, email: None, roles: Vec::new() };
         let (sid, issued_at) = (sid.map(str::to_owned), self.now() / 1000 * 1000);
-        let login = Login::Oidc(ProviderLogin { profile, email_verified: false, sid, issued_at });
+        let login = Login::Oidc(ProviderLogin { profile, sid, issued_at, ..Default::default() });
         let user = Authenticated {
             subject: Subject::provider(sub).unwrap(),
             local_profile: Profile::default(),
             login,
             hint: None,
+            sealed: self.is_linked.get().then(|| "0".to_owned()),
         };
-        self.issue(&self.gate().sessions().start(user, &Caller::default(), 30 * DAY).await?.session)
+        self.issue(&self.gate().sessions().start(user, &Caller::default(), &self.group()).await?)
     }
 
     pub async fn refresh(&self, tokens: &Tokens) -> Result<Tokens> {
@@ -105,15 +118,40 @@ impl Node {
     }
 
     pub async fn refresh_with_key(&self, tokens: &Tokens, key: &str) -> Result<Tokens> {
-        let (request, admission) =
-            (request("POST", &[("idempotency-key", key)]), group::<Admission>(&[]));
-        self.issue(
-            &self
-                .gate()
-                .refresh(&request, Some(&tokens.refresh), &admission, &Caller::default())
-                .await?
-                .session,
-        )
+        let request = request("POST", &[("idempotency-key", key)]);
+        self.issue(&self.gate().refresh(&request, Some(&tokens.refresh), &Caller::default()).await?)
+    }
+
+    /// As someone who only browses, and whose access token has ended.
+    pub async fn visit(&self, tokens: &Tokens) -> Result<()> {
+        let cookie = format!("cameleer-refresh={}", tokens.refresh);
+        let site = group(&[("session_mode", "cookie")]);
+        let gate = Gate { site: &site, ..self.gate() };
+        gate.authenticate_visitor(&request("GET", &[("cookie", &cookie)])).await.map(drop)
+    }
+
+    pub fn provider_state(&self) -> String {
+        String::from_utf8(self.data.borrow().get(PROVIDER).cloned().unwrap_or(b"0".into())).unwrap()
+    }
+
+    fn group<G: Group>(&self) -> G {
+        group(&self.settings.borrow())
+    }
+
+    async fn examine(&self, session: &LiveSession, is_use: bool) -> Result<Passed> {
+        let provider: Option<ProviderSettings> = self.group();
+        let exam = Examination {
+            lifetimes: &self.group(),
+            admission: &self.group(),
+            provider: provider.as_ref(),
+            session: session.clone(),
+            is_use,
+            caller: None,
+        };
+        match self.gate().sessions().examine(&exam).await? {
+            Step::Done(passed) => Ok(passed),
+            Step::Ask { .. } => self.gate().sessions().ask(&exam, self).await,
+        }
     }
 
     /// Whether there was a session to end.
@@ -134,8 +172,8 @@ impl Node {
         self.data.borrow().keys().filter(|key| key.contains(part)).cloned().collect()
     }
 
-    fn issue(&self, session: &crate::session::LiveSession) -> Result<Tokens> {
-        Tokens::issue(self, &SETTINGS.1, &SETTINGS.0.url, &group::<Lifetimes>(&[]), session)
+    fn issue(&self, signed_in: &SignedIn) -> Result<Tokens> {
+        Tokens::issue(self, &SETTINGS.1, &SETTINGS.0.url, &self.group(), signed_in)
     }
 
     async fn call(
@@ -166,6 +204,38 @@ impl Node {
         let result = work(&mut self.data.borrow_mut());
         self.seen.borrow_mut().push(result.clone());
         Ok(result)
+    }
+}
+
+impl Examiner for Node {
+    async fn examine_here(&self, session: &LiveSession, _: &Caller) -> Result<Passed> {
+        self.examine(session, true).await
+    }
+
+    async fn examine_elsewhere(&self, session: &LiveSession, is_use: bool) -> Result<()> {
+        self.examine(session, is_use).await.map(drop)
+    }
+}
+
+/// A provider that rotates its token at each use, and takes a second use for theft.
+impl Witness for Node {
+    async fn ask(&self, _: &Subject, login: &ProviderLogin, sealed: &str) -> Testimony {
+        let answer = self.call(PROVIDER, |data| {
+            let state = data.entry(PROVIDER.to_owned()).or_insert(b"0".into());
+            if state == sealed.as_bytes() {
+                *state = (sealed.parse::<u32>().unwrap() + 1).to_string().into();
+            } else if state != b"down" {
+                *state = b"ended".into();
+            }
+            Some(state.clone())
+        });
+        let answer = answer.await.map(|state| String::from_utf8(state.unwrap()).unwrap());
+        let (sealed, login) = match answer.as_deref() {
+            Ok("ended") => (None, Ok(None)),
+            Ok("down") | Err(_) => (None, Err(Code::ProviderUnreachable.because("It is down."))),
+            Ok(next) => (Some(next.to_owned()), Ok(Some(login.clone()))),
+        };
+        Testimony { sealed, login }
     }
 }
 

@@ -105,9 +105,9 @@ pub fn spawn(job: impl Future<Output = ()> + 'static) {
     });
 }
 
-/// Leaves a mark on the current request, which lasts until it ends.
-pub fn mark() {
-    with_current(|task| task.marked = true);
+/// Leaves a mark on the current request, which lasts until it ends or is taken away.
+pub fn mark(is_marked: bool) {
+    with_current(|task| task.marked = is_marked);
 }
 
 pub fn is_marked() -> bool {

@@ -1,7 +1,10 @@
 //! Deadlines. No timer is started for work that is done at once.
 
 use crate::Spin;
-use curfew_core::platform::{Clock, Millis};
+use curfew_core::{
+    Result,
+    platform::{Clock, Millis},
+};
 use curfew_executor as executor;
 use futures::future::{Either, FutureExt, select};
 use std::{
@@ -12,6 +15,8 @@ use std::{
 };
 
 const TICK: Millis = 100;
+const FIRST_PAUSE: Millis = 200;
+const LONGEST_PAUSE: Millis = 2000;
 
 thread_local! {
     static TICKS: Cell<u64> = const { Cell::new(0) };
@@ -71,8 +76,26 @@ fn start_timer() -> Vec<Waker> {
 }
 
 /// Waits for `work` no longer than `limit`, and lets it go on after the answer has been sent.
-pub async fn hurry(limit: Millis, work: impl Future<Output = ()> + 'static) {
+pub async fn hurry<T: Clone + 'static>(
+    limit: Millis,
+    work: impl Future<Output = T> + 'static,
+) -> Option<T> {
     let work = work.shared();
-    executor::spawn(work.clone());
-    within(limit, work).await;
+    executor::spawn(work.clone().map(drop));
+    within(limit, work).await
+}
+
+/// Repeats `attempt` until it succeeds or is refused, for `limit` at most.
+pub async fn persist<T>(limit: Millis, mut attempt: impl AsyncFnMut() -> Result<T>) -> Result<T> {
+    let (ends_at, mut pause) = (Spin.now() + limit, FIRST_PAUSE);
+    loop {
+        match attempt().await {
+            Err(error) if !error.is_refusal() && Spin.now() < ends_at => {}
+            outcome => return outcome,
+        }
+        Spin.sleep(pause).await;
+        pause = LONGEST_PAUSE.min(pause + FIRST_PAUSE / 2);
+        // The store gets another chance.
+        executor::mark(false);
+    }
 }

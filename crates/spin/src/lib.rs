@@ -1,6 +1,7 @@
 //! The only crate that talks to Spin: its store, network, variables and clock, as the core wants them.
 
 mod deadline;
+pub mod examine;
 mod outbound;
 pub mod private;
 mod serve;
@@ -8,7 +9,7 @@ pub mod settings;
 mod store;
 mod turns;
 
-pub use deadline::hurry;
+pub use deadline::{hurry, persist};
 pub use serve::{Incoming, into_wasi};
 pub use spin_sdk::wasip3;
 pub use store::increment_here;

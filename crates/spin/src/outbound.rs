@@ -40,7 +40,10 @@ impl Outbound for Spin {
                 ErrorCode::TlsCertificateError
                 | ErrorCode::TlsProtocolError
                 | ErrorCode::TlsAlertReceived(_),
-            )) => "failed the TLS handshake",
+            )) => {
+                "failed the TLS handshake. If its certificate is from a private CA, name that CA's \
+                 file in the runtime's `SSL_CERT_FILE`"
+            }
             Some(Err(_)) => "could not be reached",
         };
         Err(Code::ProviderUnreachable
@@ -59,11 +62,13 @@ async fn exchange(Call { url, authorization, form }: Call) -> Result<Answer, Err
     }
     let response = request(&method, &url, headers, form.unwrap_or_default().into_bytes()).await?;
     let status = response.get_status_code();
+    let location = response.get_headers().get("location").pop();
+    let location = location.and_then(|bytes| String::from_utf8(bytes).ok());
     let (_reading, read) = wit_future::new(|| Ok(()));
     let (stream, _trailers) = Response::consume_body(response, read);
     let body =
         read_up_to(stream, MAX_ANSWER_BYTES).await.ok_or(ErrorCode::HttpResponseBodySize(None))?;
-    Ok(Answer { status, body })
+    Ok(Answer { status, location, body })
 }
 
 pub(crate) async fn request(

@@ -17,10 +17,11 @@ const ANSWER: &str = "curfew-answer";
 pub(crate) struct Private(&'static str, OnceLock<String>);
 
 pub(crate) static COUNTER: Private = Private("counter_component", OnceLock::new());
+pub(crate) static EXAMINER: Private = Private("examiner_component", OnceLock::new());
 pub(crate) static HASHER: Private = Private("hasher_component", OnceLock::new());
 
 impl Private {
-    /// Where it is not, the caller does the work itself.
+    /// An older manifest names none.
     pub(crate) async fn is_named(&'static self) -> Result<bool> {
         Ok(settings::own(self.0, &self.1).await?.is_some())
     }

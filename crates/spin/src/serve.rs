@@ -88,14 +88,19 @@ impl Incoming {
     }
 
     pub async fn body(self, head: &Request) -> Result<Body> {
-        let too_large = || Code::BodyTooLarge.because("The body is over 64 KiB.");
+        self.body_up_to(head, MAX_BODY_BYTES).await
+    }
+
+    pub async fn body_up_to(self, head: &Request, limit: usize) -> Result<Body> {
+        let too_large =
+            || Code::BodyTooLarge.because(format!("The body is over {} KiB.", limit / 1024));
         let length = head.header("content-length").and_then(|length| length.parse::<u64>().ok());
-        if length.is_some_and(|length| length > MAX_BODY_BYTES as u64) {
+        if length.is_some_and(|length| length > limit as u64) {
             return Err(too_large());
         }
         let (stream, _trailers) =
             types::Request::consume_body(self.into_raw(head), wit_future::new(|| Ok(())).1);
-        let read = within(BODY_PATIENCE, read_up_to(stream, MAX_BODY_BYTES)).await;
+        let read = within(BODY_PATIENCE, read_up_to(stream, limit)).await;
         let read =
             read.ok_or_else(|| Code::RequestTimeout.because("The body took over ten seconds."))?;
         read.map(Body).ok_or_else(too_large)

@@ -4,7 +4,7 @@ use crate::once;
 use curfew_core::{
     Result,
     settings::{
-        Admission, ClientSecret, Group, IntrospectionSecret, Lifetimes, LocalUsers, Prompt,
+        ADDED, Admission, ClientSecret, Group, IntrospectionSecret, Lifetimes, LocalUsers, Prompt,
         ProviderSettings, PublicUrl, Site, TrustedProxies, Variables, WebhookSecret, invalid,
     },
     token::Keyring,
@@ -13,10 +13,12 @@ use spin_sdk::variables::{self, Error};
 use std::sync::OnceLock;
 
 /// A variable that the manifest does not grant is an error, so that no default applies by accident.
+/// Only those that an older manifest lacks may be left out.
 pub async fn read(names: &[&str]) -> Result<Variables> {
     let mut found = Variables::default();
     for name in names {
-        let value = optional(name).await?;
+        let added = ADDED.iter().find(|(added, _)| added == name);
+        let value = optional(name).await?.or(added.map(|(_, value)| (*value).to_owned()));
         found.set(
             *name,
             value.ok_or_else(|| invalid(name, "is not granted to this component in spin.toml"))?,

@@ -35,7 +35,7 @@ async fn attempt<T>(work: Pin<&mut impl Future<Output = Result<T, Problem>>>) ->
     let outcome =
         if executor::is_marked() { Some(Err(FAILED)) } else { within_about(PATIENCE, work).await };
     outcome.unwrap_or(Err("did not answer in time")).map_err(|problem| {
-        executor::mark();
+        executor::mark(true);
         Code::StoreUnavailable
             .because(format!("The key-value store {problem}."))
             .with_header("retry-after", "1")

@@ -12,7 +12,7 @@ use std::{
 };
 
 /// What a deployment needs.
-pub const SHIPPED: [&str; 10] = [
+pub const SHIPPED: [&str; 11] = [
     "login-redirect",
     "issue-token",
     "verify-token",
@@ -20,6 +20,7 @@ pub const SHIPPED: [&str; 10] = [
     "account",
     "provider-events",
     "counter",
+    "examiner",
     "hasher",
     "spa",
     "guard",

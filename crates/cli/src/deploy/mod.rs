@@ -78,7 +78,7 @@ pub fn derive_origins(
 /// Asks the provider which hosts it uses. One that is down must not keep local users out.
 fn allow_provider(tenant: &mut Tenant, web: &Web) {
     let Ok(Some(provider)) = tenant.group::<Option<ProviderSettings>>() else { return };
-    let reply = web.get(provider.discovery_url.as_str(), &[]);
+    let reply = web.document(&provider.discovery_url);
     let discovery = reply.and_then(|reply| Ok(Discovery::parse(&provider, &reply.answer)?));
     if let Err(error) = &discovery {
         output::warn(&format!(

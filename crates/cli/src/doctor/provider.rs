@@ -8,7 +8,7 @@ use crate::{
 };
 use anyhow::Result;
 use curfew_core::{
-    oidc::{CLOCK_TOLERANCE, Discovery, KeySet, code_request},
+    oidc::{CLOCK_TOLERANCE, Discovery, KeySet, Way, code_fields},
     platform::SECOND,
     settings::{ClientSecret, ProviderSettings, PublicUrl, Secret},
 };
@@ -24,7 +24,7 @@ pub struct Survey {
 
 impl Survey {
     pub fn take(web: &Web, settings: &ProviderSettings) -> Self {
-        let reply = web.get(settings.discovery_url.as_str(), &[]);
+        let reply = web.document(&settings.discovery_url);
         let skew = reply.as_ref().ok().and_then(skew);
         let discovery = reply.and_then(|reply| Ok(Discovery::parse(settings, &reply.answer)?));
         let (found, keys) = match &discovery {
@@ -69,8 +69,7 @@ pub fn is_tolerable(skew: i64) -> bool {
 }
 
 fn check_keys(web: &Web, discovery: &Discovery) -> Result<Finding> {
-    let mut usable =
-        KeySet::parse(&web.get(discovery.jwks_uri.as_str(), &[])?.answer)?.algorithms();
+    let mut usable = KeySet::parse(&web.document(&discovery.jwks_uri)?.answer)?.algorithms();
     let listed = &discovery.algorithms;
     usable.retain(|algorithm| listed.is_empty() || listed.iter().any(|other| other == algorithm));
     if usable.is_empty() {
@@ -99,13 +98,12 @@ impl Client<'_> {
     pub fn check_secret(&self) -> Result<Finding> {
         let exchange = |secret: &ClientSecret| {
             let made_up = random_text()?;
-            let reply = self.web.call(code_request(
-                self.url,
+            let fields = code_fields(self.url, &made_up, &made_up);
+            let reply = self.web.call(Way::Basic.request(
                 self.settings,
                 secret,
                 self.discovery,
-                &made_up,
-                &made_up,
+                &fields,
             ))?;
             anyhow::Ok((reply.status(), reply.field("error").unwrap_or_default()))
         };

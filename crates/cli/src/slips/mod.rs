@@ -16,10 +16,9 @@ use crate::{
     tenants::{Setting, Tenant},
 };
 use anyhow::Result;
-use curfew_core::settings::{Admission, Group};
+use curfew_core::settings::Admission;
 
-/// The settings that admit everyone when they are unset.
-const RESTRICTIONS: &[&str] = Admission::NAMES;
+const RESTRICTIONS: &[&str] = Admission::RESTRICTIONS;
 const GUARD_ROLE: &str = "guard_role";
 
 #[derive(Default)]

@@ -1,5 +1,8 @@
 //! From the credentials in a request to a live session.
 
+// Components are single-threaded, so these futures need no `Send` bound.
+#![allow(async_fn_in_trait)]
+
 mod sign_out;
 
 pub use sign_out::{Posted, SignOut};
@@ -9,12 +12,21 @@ use crate::{
     http::{Anchor, Cookies, Request, cookies::Name, require_same_origin},
     password::Passwords,
     platform::{Clock, Store},
-    session::{LiveSession, Sessions, SignedIn},
-    settings::{Admission, LocalUsers, SessionMode, Site},
+    session::{LiveSession, Passed, Sessions, SignedIn, Visit},
+    settings::{LocalUsers, SessionMode, Site},
     store::Keys,
     subject::Caller,
     token::{Keyring, Kind, SignedToken},
 };
+use futures::FutureExt;
+
+/// Whoever runs a session's examination.
+pub trait Examiner {
+    /// For a refresh, whose component has all that this takes.
+    async fn examine_here(&self, session: &LiveSession, caller: &Caller) -> Result<Passed>;
+    /// For the components that only read, and hold no secret of the provider's.
+    async fn examine_elsewhere(&self, session: &LiveSession, is_use: bool) -> Result<()>;
+}
 
 pub struct Gate<'a, P> {
     pub platform: &'a P,
@@ -23,7 +35,7 @@ pub struct Gate<'a, P> {
     pub users: &'a LocalUsers,
 }
 
-impl<'a, P: Clock + Store> Gate<'a, P> {
+impl<'a, P: Clock + Store + Examiner> Gate<'a, P> {
     pub fn sessions(&self) -> Sessions<'a, P> {
         Sessions::new(self.platform, &self.site.url)
     }
@@ -46,7 +58,7 @@ impl<'a, P: Clock + Store> Gate<'a, P> {
 
     /// For a protected app. Its visitors run no script of ours that could refresh, so in cookie mode
     /// the refresh cookie stands in for an expired access cookie. It is checked against the store
-    /// like any token, and is not spent.
+    /// like any token, and is not spent. When the session is due, it is examined as for a refresh.
     pub async fn authenticate_visitor(&self, request: &Request) -> Result<LiveSession> {
         let token = match self.access_token(request) {
             Err(error)
@@ -57,16 +69,22 @@ impl<'a, P: Clock + Store> Gate<'a, P> {
                     if refusal.code == Code::MissingToken { error } else { refusal }
                 })?
             }
-            outcome => outcome?,
+            outcome => return self.sessions().find(&outcome?, self.users).await,
         };
-        self.sessions().find(&token, self.users).await
+        match self.sessions().find_visitor(&token, self.users).await? {
+            Visit::Covered(session) => Ok(session),
+            Visit::Due(session) => {
+                // Boxed, or every check would carry room for it.
+                self.platform.examine_elsewhere(&session, true).boxed_local().await?;
+                Ok(session)
+            }
+        }
     }
 
     pub async fn refresh(
         &self,
         request: &Request,
         posted: Option<&str>,
-        admission: &Admission,
         caller: &Caller,
     ) -> Result<SignedIn> {
         let token = match posted {
@@ -74,8 +92,12 @@ impl<'a, P: Clock + Store> Gate<'a, P> {
             None => self.cookie_token(request, Kind::Refresh)?,
         };
         let retry_key = request.header("idempotency-key").filter(|key| !key.trim().is_empty());
-        let session = self.sessions().find_or_forget(&token, self.users).await?;
-        self.sessions().rotate(session, retry_key.as_deref(), admission, caller).await
+        let (sessions, retry_key) = (self.sessions(), retry_key.as_deref());
+        let session = sessions.find_or_forget(&token, self.users).await?;
+        // First, or a spent token would count as use, and an outage would hide the theft.
+        sessions.refuse_reuse(&session, retry_key, caller).await?;
+        let passed = self.platform.examine_here(&session, caller).await?;
+        sessions.rotate(session, passed, retry_key, caller).await
     }
 
     fn signed(&self, text: &str) -> Result<SignedToken> {

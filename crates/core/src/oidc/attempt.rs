@@ -5,7 +5,7 @@ use super::{Discovery, discovery::with_parameters};
 use crate::{
     Code, Result, digest,
     http::{Anchor, Cookies, ReturnTo, cookies::Name},
-    platform::{Clock, MINUTE, Millis, Random},
+    platform::{Clock, MINUTE, Millis, Random, SECOND},
     settings::{ProviderSettings, PublicUrl},
     token::Keyring,
 };
@@ -27,20 +27,33 @@ pub struct LoginAttempt {
     pub(super) verifier: String,
     pub(super) began_at: Millis,
     pub(super) forced: bool,
+    /// Of a forced login. The first release always sent 0.
+    #[serde(default = "zero")]
+    pub(super) max_age: Option<Millis>,
     return_to: ReturnTo,
     /// From the anchor, on https.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     browser: Option<String>,
 }
 
+fn zero() -> Option<Millis> {
+    Some(0)
+}
+
 impl LoginAttempt {
-    pub fn begin(platform: &(impl Clock + Random), return_to: ReturnTo, forced: bool) -> Self {
+    pub fn begin(
+        platform: &(impl Clock + Random),
+        settings: &ProviderSettings,
+        return_to: ReturnTo,
+        forced: bool,
+    ) -> Self {
         Self {
             state: digest::random_text::<24>(platform),
             nonce: digest::random_text::<24>(platform),
             verifier: digest::random_text::<32>(platform),
             began_at: platform.now(),
             forced,
+            max_age: settings.max_age,
             return_to,
             browser: None,
         }
@@ -70,8 +83,9 @@ impl LoginAttempt {
             ("code_challenge", &challenge),
             ("code_challenge_method", "S256"),
         ];
+        let forcing = forcing_parameters(settings);
         if self.forced {
-            parameters.extend([("prompt", "login"), ("max_age", "0")]);
+            parameters.extend(forcing.iter().map(|(name, value)| (*name, value.as_str())));
         }
         with_parameters(&discovery.authorization_endpoint, &parameters)
     }
@@ -99,6 +113,13 @@ impl LoginAttempt {
         headers.extend(new_anchor.flatten());
         Ok(headers)
     }
+}
+
+/// What makes the provider ask for credentials. Google cannot, and at most asks which account to use.
+pub fn forcing_parameters(settings: &ProviderSettings) -> Vec<(&'static str, String)> {
+    let prompt = if settings.is_google() { "select_account" } else { "login" };
+    let max_age = settings.max_age.map(|length| ("max_age", (length / SECOND).to_string()));
+    [("prompt", prompt.to_owned())].into_iter().chain(max_age).collect()
 }
 
 fn context(tenant: &PublicUrl, state: &str) -> String {

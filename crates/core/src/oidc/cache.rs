@@ -1,9 +1,9 @@
 //! The provider's documents, kept in the store so that all nodes share one copy, and fetched on a
 //! budget so that nobody can make us hammer the provider.
 
-use super::{Discovery, KeySet, Provider};
+use super::{Discovery, KeySet, MAX_REDIRECTS, Provider, quoted, redirect_within};
 use crate::{
-    Code, Result,
+    Code, Error, Result,
     platform::{Answer, Call, Clock, DAY, Millis, Outbound, SECOND, Store},
     store::{self, Limit},
 };
@@ -23,12 +23,16 @@ pub(super) enum Budget {
     Watch,
     /// Someone for whom the provider has just issued an ID token.
     SignIn,
+    /// A notice that may be real, and that nothing but a fetch of its own can prove forged.
+    Notice,
 }
 
 const STRANGERS: Limit =
     Limit { name: "fetch", allowed: 2, per: 5 * SECOND, what: "calls to the provider" };
 const WATCHERS: Limit =
     Limit { name: "watch", allowed: 3, per: 30 * SECOND, what: "calls to the provider" };
+const NOTICES: Limit =
+    Limit { name: "notice-fetch", allowed: 1, per: SECOND, what: "calls to the provider" };
 
 #[derive(Clone, Copy)]
 pub(super) struct Document {
@@ -48,7 +52,10 @@ struct Fetched<T> {
 
 impl<P: Clock + Store + Outbound> Provider<'_, P> {
     pub(super) async fn discovery(&self, max_age: Millis, budget: Budget) -> Result<Discovery> {
-        let parse = |answer: &Answer| Discovery::parse(self.settings, answer);
+        let parse = |answer: &Answer| {
+            let found = Discovery::parse(self.settings, answer);
+            found.inspect(|found| found.unusable.iter().for_each(Error::log))
+        };
         self.document(DISCOVERY, &self.settings.discovery_url, max_age, budget, parse).await
     }
 
@@ -101,18 +108,18 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
         let limit = match budget {
             Budget::Stranger => Some(&STRANGERS),
             Budget::Watch => Some(&WATCHERS),
+            Budget::Notice => Some(&NOTICES),
             Budget::SignIn => None,
         };
         if let Some(limit) = limit {
             match limit.on(self.platform, self.keys(), document.bucket).count().await {
-                Err(error) if error.is_refusal() => {
+                Err(error) if error.is_refusal() && !matches!(budget, Budget::Notice) => {
                     return self.wait_for_others(document, url).await;
                 }
                 outcome => outcome?,
             }
         }
-        let answer = self.send(Call { url: url.clone(), authorization: None, form: None }).await;
-        match answer.and_then(|answer| parse(&answer)) {
+        match self.fetch(url, parse).await {
             Ok(value) => self.keep(document.name, url, &value).await.map(|()| value),
             Err(error) => {
                 self.keep(&failure(document), url, &(error.code, &error.description)).await?;
@@ -122,6 +129,22 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
                 stale.inspect(|_| error.log()).ok_or(error)
             }
         }
+    }
+
+    async fn fetch<T>(&self, url: &Url, parse: impl Fn(&Answer) -> Result<T>) -> Result<T> {
+        let get = |url: &Url| self.send(Call { url: url.clone(), authorization: None, form: None });
+        let (mut place, mut answer) = (url.clone(), get(url).await?);
+        for _ in 0..MAX_REDIRECTS {
+            let Some(target) = redirect_within(&place, &answer) else { break };
+            (answer, place) = (get(&target).await?, target);
+        }
+        parse(&answer).map_err(|error| {
+            if place == *url {
+                return error;
+            }
+            let target = quoted(place.path());
+            error.code.because(format!("{error} That is after it redirects to {target}."))
+        })
     }
 
     /// The budget is spent, so another request has just fetched, failed, or is about to.

@@ -2,26 +2,23 @@
 
 use super::{json, quoted};
 use crate::{
-    Code, Result,
+    Code, Error, Result,
     platform::Answer,
     settings::{ProviderSettings, secure_url},
 };
 use serde::{Deserialize, Serialize};
+use serde_json::{Map, Value};
 use url::Url;
 
-/// Providers write `null` for what they lack as often as they leave it out.
+/// What every sign-in needs. The rest is read leniently: providers get it wrong in many ways.
 #[derive(Deserialize)]
 struct Unchecked {
     issuer: String,
     authorization_endpoint: String,
     token_endpoint: String,
     jwks_uri: String,
-    userinfo_endpoint: Option<String>,
-    end_session_endpoint: Option<String>,
-    scopes_supported: Option<Vec<String>>,
-    claims_supported: Option<Vec<String>>,
-    id_token_signing_alg_values_supported: Option<Vec<String>>,
-    token_endpoint_auth_methods_supported: Option<Vec<String>>,
+    #[serde(flatten)]
+    optional: Map<String, Value>,
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -34,6 +31,9 @@ pub struct Discovery {
     pub userinfo_endpoint: Option<Url>,
     pub end_session_endpoint: Option<Url>,
     pub algorithms: Vec<String>,
+    /// Why an optional endpoint that the provider lists is left out.
+    #[serde(skip)]
+    pub unusable: Vec<Error>,
     pub(super) has_roles_scope: bool,
     pub(super) promises_auth_time: bool,
     pub(super) wants_secret_in_form: bool,
@@ -50,15 +50,17 @@ impl Discovery {
                     .because(format!("The provider's `{name}`, {}, {problem}.", quoted(text)))
             })
         };
-        let optional = |name, text: &Option<String>| {
-            text.as_deref()
-                .filter(|text| !text.is_empty())
-                .map(|text| endpoint(name, text))
-                .transpose()
+        let mut unusable = Vec::new();
+        let mut optional = |name| {
+            let text = found.optional.get(name)?.as_str().filter(|text| !text.is_empty())?;
+            endpoint(name, text).map_err(|error| unusable.push(error)).ok()
         };
-        let lists =
-            |list: &Option<Vec<String>>, item| list.iter().flatten().any(|entry| entry == item);
-        let methods = &found.token_endpoint_auth_methods_supported;
+        let list = |name| {
+            let items = found.optional.get(name).and_then(Value::as_array).into_iter().flatten();
+            items.filter_map(Value::as_str)
+        };
+        let lists = |name, item| list(name).any(|entry| entry == item);
+        let methods = "token_endpoint_auth_methods_supported";
         Ok(Self {
             authorization_endpoint: endpoint(
                 "authorization_endpoint",
@@ -66,13 +68,14 @@ impl Discovery {
             )?,
             token_endpoint: endpoint("token_endpoint", &found.token_endpoint)?,
             jwks_uri: endpoint("jwks_uri", &found.jwks_uri)?,
-            userinfo_endpoint: optional("userinfo_endpoint", &found.userinfo_endpoint)?,
-            end_session_endpoint: optional("end_session_endpoint", &found.end_session_endpoint)?,
-            has_roles_scope: lists(&found.scopes_supported, "roles"),
-            promises_auth_time: lists(&found.claims_supported, "auth_time"),
+            userinfo_endpoint: optional("userinfo_endpoint"),
+            end_session_endpoint: optional("end_session_endpoint"),
+            has_roles_scope: lists("scopes_supported", "roles"),
+            promises_auth_time: lists("claims_supported", "auth_time"),
             wants_secret_in_form: lists(methods, "client_secret_post")
                 && !lists(methods, "client_secret_basic"),
-            algorithms: found.id_token_signing_alg_values_supported.unwrap_or_default(),
+            algorithms: list("id_token_signing_alg_values_supported").map(str::to_owned).collect(),
+            unusable,
             issuer: found.issuer,
         })
     }

@@ -45,33 +45,39 @@ impl VerifiedIdToken {
         }
         // Step 13.
         if attempt.forced {
-            check_login_was_forced(&signed, discovery, now.saturating_sub(attempt.began_at))?;
+            check_login_was_forced(&signed, discovery, attempt, now)?;
         }
         Ok(Self { subject, signed })
     }
 }
 
 /// The person must have authenticated during the attempt. `iat` and `auth_time` are both from the
-/// provider's clock, and `attempt_took` is a length of time, so skew plays no part.
+/// provider's clock, and how long the attempt took is a length of time, so skew plays no part.
 fn check_login_was_forced(
     signed: &Signed,
     discovery: &Discovery,
-    attempt_took: Millis,
+    attempt: &LoginAttempt,
+    now: Millis,
 ) -> Result<()> {
     let refuse = |what: String| {
         Err(Code::LoginNotForced.because(format!(
             "The provider did not ask for your credentials again: {what}. Sign out at the provider \
-             and retry. Operators: check that `prompt=login` and `max_age` reach it."
+             and retry. Operators: check that `prompt=login` and `max_age` reach it. If it \
+             stumbles on `max_age=0`, set `oidc_max_age` to `1`, or else to `off`."
         )))
     };
     let claim = signed.claims.custom.get("auth_time").filter(|value| !value.is_null());
     let seconds = claim.map(|value| value.as_f64().or_else(|| value.as_str()?.parse().ok()));
     match seconds {
         None if !discovery.promises_auth_time => Ok(()),
+        // Core §2: without `max_age` the claim is optional. Some providers then put 0 in it.
+        None | Some(Some(0.0)) if attempt.max_age.is_none() => Ok(()),
+        Some(Some(0.0)) => refuse("its `auth_time` is 0".to_owned()),
         None | Some(None) => refuse("its ID token has no usable `auth_time`".to_owned()),
         Some(Some(seconds)) => {
             let age = signed.issued_at.saturating_sub((seconds as Millis).saturating_mul(SECOND));
-            if age > attempt_took + AUTH_TIME_SLACK {
+            let took = now.saturating_sub(attempt.began_at);
+            if age > took + attempt.max_age.unwrap_or(0) + AUTH_TIME_SLACK {
                 return refuse(format!("its `auth_time` is {} s old", age / SECOND));
             }
             Ok(())

@@ -13,16 +13,18 @@ mod jwt;
 mod key_set;
 mod logout_token;
 mod profile;
+mod recheck;
 mod sign_in;
 mod webhook;
 
-pub use attempt::{Callback, LoginAttempt, MatchedCallback};
+pub use attempt::{Callback, LoginAttempt, MatchedCallback, forcing_parameters};
 pub use discovery::Discovery;
 pub use end_session::end_session_url;
-pub use exchange::{basic_authorization, code_request};
+pub use exchange::{Way, basic_authorization, code_fields, refuses_client};
 pub use key_set::KeySet;
 pub use logout_token::front_channel_notice;
-pub use webhook::webhook_notice;
+pub use recheck::Client;
+pub use webhook::{MAX_WEBHOOK_BYTES, WebhookSignature};
 
 use crate::{
     Code, Result,
@@ -32,9 +34,13 @@ use crate::{
     store::Keys,
 };
 use serde::de::DeserializeOwned;
+use url::Url;
 
 /// How far the provider's clock may be from ours.
 pub const CLOCK_TOLERANCE: Millis = 60 * crate::platform::SECOND;
+
+/// How many redirects are followed on the way to one of the provider's documents.
+pub const MAX_REDIRECTS: usize = 3;
 
 /// The provider, for the length of one request of ours.
 pub struct Provider<'a, P> {
@@ -64,6 +70,13 @@ impl<'a, P: Clock + Outbound> Provider<'a, P> {
     }
 }
 
+/// Where `answer` redirects to, if that is on the origin which was asked.
+pub fn redirect_within(asked: &Url, answer: &Answer) -> Option<Url> {
+    let location = answer.location.as_ref().filter(|_| (301..=308).contains(&answer.status))?;
+    let target = asked.join(location).ok()?;
+    (target.origin() == asked.origin() && target.authority() == asked.authority()).then_some(target)
+}
+
 /// The single sign-on settings, for a route that has no meaning without them.
 pub fn required(settings: &Option<ProviderSettings>) -> Result<&ProviderSettings> {
     let off = || Code::NotFound.because("Single sign-on is off: `oidc_issuer` is not set.");
@@ -78,7 +91,11 @@ fn json<T: DeserializeOwned>(what: &str, answer: &Answer) -> Result<T> {
     match answer.status {
         200 => {}
         status @ 300..=399 => {
-            return Err(invalid(format!("redirects ({status}), which is not followed")));
+            let target = answer.location.as_deref().and_then(|url| url.split(['?', '#']).next());
+            let target = quoted(target.unwrap_or_default());
+            return Err(invalid(format!(
+                "redirects ({status}) to {target}, which is not followed"
+            )));
         }
         status => return Err(invalid(format!("answered with status {status}"))),
     }

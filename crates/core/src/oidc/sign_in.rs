@@ -1,21 +1,22 @@
 //! Single sign-on from end to end: where to send the browser, and who has come back.
 
 use super::{
-    Discovery, LoginAttempt, MatchedCallback, Provider,
+    Client, Discovery, LoginAttempt, MatchedCallback, Provider,
     cache::{Budget, STALE_LIMIT},
     exchange,
     id_token::VerifiedIdToken,
     jwt::require_issuer,
     profile::UserClaims,
     quoted,
+    recheck::Kept,
 };
 use crate::{
     Code, Result,
     audit::{Action, Event, Trail},
     digest,
-    platform::{Call, Clock, MINUTE, Millis, Outbound, SECOND, Store},
+    platform::{Clock, MINUTE, Millis, Outbound, Random, SECOND, Store},
     session::{Authenticated, Login},
-    settings::{Admission, ClientSecret},
+    settings::Admission,
     store::Limit,
     subject::{Caller, Hint, Subject},
 };
@@ -33,29 +34,36 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
         let discovery = self.discovery(DISCOVERY_FRESH, Budget::Stranger).await?;
         Ok(attempt.authorization_url(self.tenant, self.settings, &discovery))
     }
+}
 
+/// What is known of a sign-in that then fails.
+#[derive(Default)]
+struct Trace {
+    subject: Option<Subject>,
+    /// Whether the caller brought something bad, as against the provider failing or our client being wrong.
+    is_callers_fault: bool,
+}
+
+impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
     pub async fn sign_in(
         &self,
         matched: &MatchedCallback,
-        secret: &ClientSecret,
         admission: &Admission,
         caller: &Caller,
     ) -> Result<Authenticated> {
+        let (platform, keys) = (self.provider.platform, self.provider.keys());
         let bucket = digest::bucket(Hash::hash(&caller.network().to_be_bytes()), BAD_CODE_BUCKETS);
-        let limiter = BAD_CODES.on(self.platform, self.keys(), bucket);
+        let limiter = BAD_CODES.on(platform, keys, bucket);
         limiter.check().await?;
 
-        let mut known_as = None;
-        let outcome = self.authenticate(matched, secret, admission, &mut known_as).await;
+        let mut trace = Trace::default();
+        let outcome = self.authenticate(matched, admission, &mut trace).await;
         if let Err(error) = &outcome
             && error.code != Code::StoreUnavailable
         {
-            let event = Event::new(Action::LoginFailed, known_as.as_ref(), caller);
-            Trail::new(self.platform, self.keys()).record(event.detail(&error.code.name())).await;
-            // A token that we refused came from a real sign-in, which strangers cannot repeat at will.
-            let no_token = matches!(error.code, Code::InvalidGrant | Code::ProviderRefused)
-                || error.status == 502;
-            if no_token && known_as.is_none() {
+            let event = Event::new(Action::LoginFailed, trace.subject.as_ref(), caller);
+            Trail::new(platform, keys).record(event.detail(&error.code.name())).await;
+            if trace.is_callers_fault {
                 limiter.count().await?;
             }
         }
@@ -65,44 +73,52 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
     async fn authenticate(
         &self,
         matched: &MatchedCallback,
-        secret: &ClientSecret,
         admission: &Admission,
-        known_as: &mut Option<Subject>,
+        trace: &mut Trace,
     ) -> Result<Authenticated> {
-        let MatchedCallback { attempt, .. } = matched;
-        let discovery = self.discovery(STALE_LIMIT, Budget::Stranger).await?;
+        let (provider, MatchedCallback { attempt, callback }) = (&self.provider, matched);
+        let discovery = provider.discovery(STALE_LIMIT, Budget::Stranger).await?;
+        trace.is_callers_fault = callback
+            .error
+            .as_deref()
+            .is_some_and(|error| !matches!(error, "server_error" | "temporarily_unavailable"));
         let code = code_of(matched, &discovery)?;
-        let request = exchange::code_request(
-            self.tenant,
-            self.settings,
-            secret,
-            &discovery,
-            code,
-            &attempt.verifier,
-        );
-        let granted = exchange::judge(&self.send(request).await?)?;
+        let fields = exchange::code_fields(provider.tenant, code, &attempt.verifier);
+        let answer = provider.redeem(self.secret, &discovery, &fields).await?;
+        // A token that we refuse comes from a real sign-in, which strangers cannot repeat at will.
+        trace.is_callers_fault =
+            matches!(answer.status, 400 | 403) && !exchange::refuses_client(&answer);
+        let granted = exchange::judge(&answer)?;
 
-        let signed = self
-            .verify(&discovery, &granted.unverified_id_token, "id_token+jwt", Budget::SignIn)
-            .await?;
-        *known_as = signed.claims.subject.as_deref().and_then(Subject::provider);
-        let token = VerifiedIdToken::verify(signed, attempt, &discovery, self.platform.now())?;
-        let mut claims = UserClaims::new(&token, &self.settings.roles_claim);
-        if let (Some(url), Some(access_token)) =
-            (&discovery.userinfo_endpoint, &granted.access_token)
-            && claims.is_lacking()
-        {
-            let authorization = Some(format!("Bearer {access_token}"));
-            claims.add_userinfo(
-                &self.send(Call { url: url.clone(), authorization, form: None }).await?,
-            )?;
+        let id_token = granted.unverified_id_token().ok_or_else(|| {
+            Code::ProviderInvalid.because("The provider's token endpoint gave no `id_token`.")
+        })?;
+        let signed = provider.verify(&discovery, id_token, "id_token+jwt", Budget::SignIn).await?;
+        trace.subject = signed.claims.subject.as_deref().and_then(Subject::provider);
+        let token = VerifiedIdToken::verify(signed, attempt, &discovery, provider.platform.now())?;
+
+        let mut claims = UserClaims::new(&token.subject, Some(&token.signed), provider.settings);
+        let userinfo = provider.complete(&mut claims, &discovery, &granted).await;
+        let login = claims.login(&token.signed)?;
+        let admitted = admission.check(&login);
+        if let Err(error) = userinfo {
+            // Userinfo is optional, so it stops only a sign-in that cannot do without it.
+            if error.code == Code::WrongSubject || admitted.is_err() || !claims.has_a_name() {
+                return Err(error);
+            }
+            error.log();
         }
-        let login = claims.into_login()?;
-        admission.check(&login)?;
-        self.remember_algorithm(&token.signed.algorithm).await?;
+        admitted?;
+        provider.remember_algorithm(&token.signed.algorithm).await?;
 
+        let kept =
+            granted.refresh_token().filter(|_| provider.settings.rechecks).map(|token| Kept {
+                refresh_token: token.to_owned(),
+                roles_in_userinfo: claims.has_roles_in_userinfo(),
+            });
         Ok(Authenticated {
-            hint: Hint::new(granted.unverified_id_token, &token, &discovery),
+            sealed: kept.map(|kept| self.seal(&token.subject, &kept)).transpose()?.flatten(),
+            hint: Hint::new(id_token.to_owned(), &token, &discovery),
             subject: token.subject,
             local_profile: Default::default(),
             login: Login::Oidc(login),
@@ -121,8 +137,11 @@ fn code_of<'a>(
     if let Some(error) = &callback.error {
         let detail =
             callback.error_description.as_deref().map(|text| format!(": {}", quoted(text)));
+        let is_about_max_age = detail.as_ref().is_some_and(|text| text.contains("max_age"));
+        let advice =
+            if is_about_max_age { " Operators: set `oidc_max_age` to `1` or `off`." } else { "" };
         let why = format!(
-            "The provider refused the sign-in with {}{}.",
+            "The provider refused the sign-in with {}{}.{advice}",
             quoted(error),
             detail.unwrap_or_default()
         );

@@ -73,6 +73,7 @@ impl<P: Clock + Hasher + Random + Store> Passwords<'_, P> {
             local_profile: user.profile.clone(),
             login: Login::Local { credential: user.credential().to_owned() },
             hint: None,
+            sealed: None,
         })
     }
 }

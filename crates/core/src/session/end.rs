@@ -132,8 +132,10 @@ impl<P: Clock + Store> Sessions<'_, P> {
 
     pub(super) async fn delete(&self, subject: &Subject, records: &[&Record]) -> Result<()> {
         try_join_all(records.iter().map(|record| async {
-            self.platform.delete(&self.keys.session(subject, record.id.slot())).await?;
-            self.platform.delete(&self.keys.rotation(subject, record.id.slot())).await
+            let slot = record.id.slot();
+            self.platform.delete(&self.keys.session(subject, slot)).await?;
+            self.platform.delete(&self.keys.rotation(subject, slot)).await?;
+            self.platform.delete(&self.keys.examination(subject, slot)).await
         }))
         .await
         .map(drop)

@@ -1,6 +1,6 @@
 //! A user's sessions, as people are shown them.
 
-use super::{LiveSession, Sessions, local_profile, rotate::Rotation};
+use super::{LiveSession, Sessions, examined::Deadlines, local_profile, rotate::Rotation};
 use crate::{
     Result,
     platform::{Clock, Millis, Store},
@@ -34,20 +34,24 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let live = snapshot.live(self.platform.now());
         let live: Vec<_> =
             live.filter(|record| local_profile(subject, record, users).is_some()).collect();
-        let keys: Vec<_> = live.iter().map(|r| self.keys.rotation(subject, r.id.slot())).collect();
-        let rotations = self.platform.get_many(&keys).await?;
+        let keys = live.iter().map(|record| record.id.slot()).flat_map(|slot| {
+            [self.keys.rotation(subject, slot), self.keys.examination(subject, slot)]
+        });
+        let mut values = self.platform.get_many(&keys.collect::<Vec<_>>()).await?.into_iter();
 
-        let devices = live.into_iter().zip(rotations).map(|(record, rotation)| {
-            let rotation = rotation.as_deref().and_then(store::decode::<Rotation>);
+        let devices = live.into_iter().filter_map(|record| {
+            let rotation = values.next()?.as_deref().and_then(store::decode::<Rotation>);
+            let last = Deadlines::of(&record.id, values.next()?);
+            let is_idle = last.is_some_and(|last| last.is_idle(self.platform.now()));
             let refreshed_at = rotation.filter(|r| r.id == record.id).map_or(0, |r| r.at);
-            Device {
+            (!is_idle).then(|| Device {
                 id: record.id.clone(),
                 current: record.id == *viewer.id(),
                 signed_in_at: record.signed_in_at,
                 last_refresh_at: refreshed_at.max(record.signed_in_at),
                 provider: record.provider(),
                 caller: record.caller.clone(),
-            }
+            })
         });
         let mut devices: Vec<Device> = devices.collect();
         devices.sort_by_key(|device| std::cmp::Reverse(device.signed_in_at));

@@ -2,6 +2,8 @@
 //! its user's `token_revoked_before` **and** its session record exists. Neither read is ever cached.
 
 mod end;
+mod examine;
+mod examined;
 mod list;
 mod notice;
 mod record;
@@ -11,8 +13,10 @@ mod slots;
 mod start;
 mod sweep;
 mod tokens;
+mod turn;
 
 pub use end::Scope;
+pub use examine::{Examination, Passed, Step, Testimony, Witness};
 pub use list::Device;
 pub use notice::Notice;
 pub(crate) use record::{Login, Record};
@@ -28,8 +32,9 @@ use crate::{
     settings::{LocalUsers, PublicUrl},
     store::{self, Keys},
     subject::{Caller, Profile, ProviderLogin, SessionId, Subject},
-    token::{Kind, SignedToken},
+    token::SignedToken,
 };
+use examined::Deadlines;
 use rotate::Rotation;
 
 /// Fewer than a user's slots, so that sign-ins which race at the limit each find a free one.
@@ -41,7 +46,7 @@ pub struct Sessions<'a, P> {
 }
 
 /// Proof that the store held this session a moment ago.
-#[derive(Debug)]
+#[derive(Clone, Debug)]
 pub struct LiveSession {
     subject: Subject,
     record: Record,
@@ -85,6 +90,12 @@ impl LiveSession {
     }
 }
 
+/// What a look at a session's last examination shows.
+pub(crate) enum Visit {
+    Covered(LiveSession),
+    Due(LiveSession),
+}
+
 enum Standing {
     Live(LiveSession),
     /// The record is there, but something else has ended the session.
@@ -102,28 +113,47 @@ impl<'a, P> Sessions<'a, P> {
 }
 
 impl<P: Clock + Store> Sessions<'_, P> {
-    /// For a token that has not expired. None outlasts its session, so the clock is not read again.
-    /// A refresh token must also not have been replaced, and is not spent by this.
+    /// For an access token that has not expired. None outlasts its session or its last examination, so
+    /// neither the clock nor that is read.
     pub(crate) async fn find(
         &self,
         token: &SignedToken,
         users: &LocalUsers,
     ) -> Result<LiveSession> {
-        let mut keys = self.keys_of(token);
-        let is_refresh = token.kind == Kind::Refresh;
-        keys.extend(
-            is_refresh.then(|| self.keys.rotation(&token.subject, token.session_id.slot())),
-        );
+        let (subject, id) = (&token.subject, &token.session_id);
+        let mut values = self.platform.get_many(&self.keys_of(subject, id)).await?.into_iter();
+        Standing::judge(subject, id, token.generation, &mut values, users, token.issued_at)?.live()
+    }
+
+    /// For a refresh token that stands in for an access token. It must not have been replaced, and is
+    /// not spent by this.
+    pub(crate) async fn find_visitor(
+        &self,
+        token: &SignedToken,
+        users: &LocalUsers,
+    ) -> Result<Visit> {
+        let (subject, id, now) = (&token.subject, &token.session_id, self.platform.now());
+        let mut keys = self.keys_of(subject, id);
+        keys.push(self.keys.rotation(subject, id.slot()));
+        keys.push(self.keys.examination(subject, id.slot()));
         let mut values = self.platform.get_many(&keys).await?.into_iter();
-        let Standing::Live(session) = Standing::judge(token, &mut values, users, token.issued_at)?
-        else {
-            return Err(revoked());
-        };
-        if is_refresh {
-            Rotation::of(&session, values.next().flatten())
-                .require_unspent(&session, self.platform.now())?;
-        }
-        Ok(session)
+        let session =
+            Standing::judge(subject, id, token.generation, &mut values, users, now)?.live()?;
+        Rotation::of(&session, values.next().flatten()).require_unspent(&session, now)?;
+        let last = Deadlines::of(id, values.next().flatten());
+        let is_covered = last.is_some_and(|last| last.covers_use(now));
+        Ok(if is_covered { Visit::Covered(session) } else { Visit::Due(session) })
+    }
+
+    /// For the component that examines sessions, which is told their names by those that hold a token.
+    pub async fn find_named(
+        &self,
+        subject: &Subject,
+        id: &SessionId,
+        users: &LocalUsers,
+    ) -> Result<LiveSession> {
+        let mut values = self.platform.get_many(&self.keys_of(subject, id)).await?.into_iter();
+        Standing::judge(subject, id, 0, &mut values, users, self.platform.now())?.live()
     }
 
     /// For any token. It also deletes a lapsed record, so that neither a stalled write of an older
@@ -133,9 +163,10 @@ impl<P: Clock + Store> Sessions<'_, P> {
         token: &SignedToken,
         users: &LocalUsers,
     ) -> Result<LiveSession> {
-        let mut values = self.platform.get_many(&self.keys_of(token)).await?.into_iter();
-        let (subject, now) = (&token.subject, self.platform.now());
-        match Standing::judge(token, &mut values, users, now)? {
+        let (subject, id) = (&token.subject, &token.session_id);
+        let mut values = self.platform.get_many(&self.keys_of(subject, id)).await?.into_iter();
+        let now = self.platform.now();
+        match Standing::judge(subject, id, token.generation, &mut values, users, now)? {
             Standing::Live(session) => return Ok(session),
             Standing::Lapsed { record, revoked_before } => {
                 let outcome = self.remove(subject, &[&record]).await;
@@ -150,32 +181,62 @@ impl<P: Clock + Store> Sessions<'_, P> {
     }
 
     /// The cut-off and the record.
-    fn keys_of(&self, SignedToken { subject, session_id, .. }: &SignedToken) -> Vec<String> {
-        vec![self.keys.revoked_before(subject), self.keys.session(subject, session_id.slot())]
+    fn keys_of(&self, subject: &Subject, id: &SessionId) -> Vec<String> {
+        vec![self.keys.revoked_before(subject), self.keys.session(subject, id.slot())]
+    }
+
+    async fn still_holds(&self, session: &LiveSession) -> Result<bool> {
+        let key = self.keys.session(&session.subject, session.id().slot());
+        let record: Option<Record> = store::read(self.platform, &key).await?;
+        Ok(record.is_some_and(|record| record.id == *session.id()))
+    }
+
+    /// Writes one of a session's other keys, which may hold the provider's tokens. A sign-out deletes
+    /// the record first, so either it deletes this too, or we find the record gone.
+    async fn write_beside(
+        &self,
+        session: &LiveSession,
+        key: &str,
+        value: &impl serde::Serialize,
+    ) -> Result<()> {
+        store::write(self.platform, key, value).await?;
+        if self.still_holds(session).await? {
+            return Ok(());
+        }
+        self.platform.delete(key).await?;
+        Err(revoked())
     }
 }
 
 impl Standing {
     /// Takes the values of `keys_of`.
     fn judge(
-        token: &SignedToken,
+        subject: &Subject,
+        id: &SessionId,
+        generation: u64,
         values: &mut impl Iterator<Item = Option<Vec<u8>>>,
         users: &LocalUsers,
         now: Millis,
     ) -> Result<Self> {
         let revoked_before = parse_cut_off(values.next().flatten())?;
         let record = values.next().flatten().and_then(|bytes| store::decode::<Record>(&bytes));
-        let Some(record) = record.filter(|record| record.id == token.session_id) else {
+        let Some(record) = record.filter(|record| record.id == *id) else {
             return Ok(Self::Gone);
         };
-        let profile = local_profile(&token.subject, &record, users);
+        let profile = local_profile(subject, &record, users);
         Ok(match profile.filter(|_| record.is_live(revoked_before, now)) {
-            Some(local_profile) => {
-                let (subject, generation) = (token.subject.clone(), token.generation);
-                Self::Live(LiveSession { subject, record, local_profile, generation })
-            }
+            Some(local_profile) => Self::Live(LiveSession {
+                subject: subject.clone(),
+                record,
+                local_profile,
+                generation,
+            }),
             None => Self::Lapsed { record, revoked_before },
         })
+    }
+
+    fn live(self) -> Result<LiveSession> {
+        if let Self::Live(session) = self { Ok(session) } else { Err(revoked()) }
     }
 }
 

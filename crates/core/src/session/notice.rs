@@ -82,6 +82,19 @@ impl<P: Clock + Store> Sessions<'_, P> {
         Ok(())
     }
 
+    /// Whether a notice with these names, which nobody has verified, could end anything.
+    pub(crate) async fn could_end(
+        &self,
+        subject: Option<&Subject>,
+        sid: Option<&str>,
+    ) -> Result<bool> {
+        Ok(match (subject, sid) {
+            (Some(subject), _) => self.handed_out(subject).await? > 0,
+            (None, Some(sid)) => !self.users_of(sid).await?.is_empty(),
+            (None, None) => false,
+        })
+    }
+
     /// A notice can arrive between the provider's issuing an ID token and our writing its record.
     pub(super) async fn refuse_if_overtaken(
         &self,

@@ -2,7 +2,7 @@
 
 use super::{Notice, Scope, Tokens};
 use crate::{
-    platform::{DAY, Millis, SECOND},
+    platform::{DAY, MINUTE, Millis, SECOND},
     subject::{Caller, Subject},
     testing::{Data, Node, T},
 };
@@ -20,6 +20,7 @@ const CLOCKS: [Millis; 3] = [T - 10 * SECOND, T, T + 10 * SECOND];
 enum Call<'a> {
     SignIn,
     Refresh(&'a Tokens),
+    Visit(&'a Tokens),
     SignOut(&'a Tokens, Scope),
     /// With the keys that it listed beforehand.
     Sweep(&'a [String]),
@@ -29,6 +30,7 @@ enum Call<'a> {
 
 enum Answer {
     Tokens(Tokens),
+    Admitted,
     SignedOut,
     Nothing,
 }
@@ -40,6 +42,10 @@ impl<'a> Call<'a> {
         match self {
             Self::SignIn => node.sign_in_with_sid("alice", Some("s")).map(tokens).boxed_local(),
             Self::Refresh(old) => node.refresh(old).map(tokens).boxed_local(),
+            Self::Visit(old) => node
+                .visit(old)
+                .map(|outcome| outcome.map_or(Answer::Nothing, |()| Answer::Admitted))
+                .boxed_local(),
             Self::SignOut(old, scope) => node
                 .sign_out(old, scope)
                 .map(|ended| if ended.unwrap() { Answer::SignedOut } else { Answer::Nothing })
@@ -249,4 +255,49 @@ fn a_reader_that_races_both_a_sweep_and_a_sign_in_misses_no_older_session() {
     let listing = node.keys("|slots");
     let calls = [(Call::Sweep(&listing), T), (Call::SignIn, T), (Call::Find(2), T)];
     explore(&node, &calls, |_, _| {});
+}
+
+/// A session that the provider can be asked about, and a time at which that is due.
+fn linked() -> (Node, Tokens, Millis) {
+    let node = Node::new();
+    node.is_linked.set(true);
+    let tokens = block_on(node.sign_in("alice")).unwrap();
+    (node, tokens, T + 16 * MINUTE)
+}
+
+#[test]
+fn an_examination_that_races_a_sign_out_revives_nothing_and_leaves_nothing_of_the_providers() {
+    let (node, old, due) = linked();
+    for call in [Call::Visit(&old), Call::Refresh(&old)] {
+        for (scope, skew) in [(Scope::Everywhere, 0), (Scope::Device, 10 * SECOND)] {
+            let calls = [(call, due + skew), (Call::SignOut(&old, scope), due)];
+            explore(&node, &calls, |answers, now| {
+                if signed_out(answers) {
+                    assert!(issued(answers).chain([&old]).all(|tokens| !now.accepts(tokens)));
+                    assert!(block_on(now.visit(&old)).is_err());
+                }
+                if answers.iter().all(Option::is_some) {
+                    let left =
+                        ["|session|", "|refresh|", "|examined|", "|turn|"].map(|k| now.keys(k));
+                    assert_eq!(left.concat(), [""; 0]);
+                }
+            });
+        }
+    }
+}
+
+#[test]
+fn racing_examinations_ask_the_provider_once_and_all_go_on() {
+    let (node, old, due) = linked();
+    let (visit, refresh) = (Call::Visit(&old), Call::Refresh(&old));
+    for calls in [&[visit, refresh][..], &[refresh, refresh], &[visit, visit, visit]] {
+        let calls: Vec<_> = calls.iter().copied().zip([due, due + 10 * SECOND, due]).collect();
+        explore(&node, &calls, |answers, now| {
+            assert!(!answers.iter().any(|answer| matches!(answer, Some(Answer::Nothing))));
+            assert!(["0", "1"].contains(&now.provider_state().as_str()));
+            if answers.iter().all(Option::is_some) {
+                assert_eq!((now.provider_state().as_str(), now.keys("|turn|").len()), ("1", 0));
+            }
+        });
+    }
 }

@@ -25,6 +25,10 @@ pub(crate) struct Record {
     pub expires_at: Millis,
     pub caller: Caller,
     pub login: Login,
+    /// Whether its last examination must be in the store, so that losing that skips no check. The
+    /// first release kept none.
+    #[serde(default)]
+    pub is_examined: bool,
 }
 
 impl Record {
@@ -37,6 +41,10 @@ impl Record {
 
     pub fn sid(&self) -> Option<&str> {
         self.provider_login()?.sid.as_deref()
+    }
+
+    pub fn issuer(&self) -> Option<&str> {
+        self.provider_login()?.issuer.as_deref()
     }
 
     pub fn provider(&self) -> &'static str {

@@ -1,12 +1,11 @@
 //! Refreshing: each refresh token works once, and using an old one ends the session.
 
-use super::{LiveSession, Sessions, SignedIn};
+use super::{LiveSession, Passed, Sessions, SignedIn};
 use crate::{
     Code, Error, Result,
     audit::Action,
     digest,
     platform::{Clock, Millis, SECOND, Store},
-    settings::Admission,
     store,
     subject::{Caller, Hint, SessionId},
 };
@@ -55,37 +54,50 @@ impl Rotation {
 }
 
 impl<P: Clock + Store> Sessions<'_, P> {
+    /// Ends the session if the token that found it has been spent.
+    pub(crate) async fn refuse_reuse(
+        &self,
+        session: &LiveSession,
+        retry_key: Option<&str>,
+        caller: &Caller,
+    ) -> Result<()> {
+        self.honouring(session, retry_key, caller).await.map(drop)
+    }
+
+    /// Reads the generation afresh: an examination takes long enough for it to have moved on.
     pub(crate) async fn rotate(
         &self,
         mut session: LiveSession,
+        passed: Passed,
         retry_key: Option<&str>,
-        admission: &Admission,
         caller: &Caller,
     ) -> Result<SignedIn> {
-        let key = self.keys.rotation(&session.subject, session.id().slot());
-        let mut rotation = Rotation::of(&session, self.platform.get(&key).await?);
-        let now = self.platform.now();
-        let retry_key = retry_key.map(digest::fingerprint);
-        let refusal = if rotation.honours(session.generation, retry_key.as_deref(), now) {
-            let refusal = session.provider_login().and_then(|login| admission.check(login).err());
-            refusal.map(|error| {
-                (Action::AccessWithdrawn, Code::TokenRevoked.because(error.description))
-            })
-        } else {
-            Some((Action::TokenReuse, reused()))
-        };
-        if let Some((action, error)) = refusal {
-            let outcome = self.remove(&session.subject, &[&session.record]).await;
-            self.audited(session.event(action, caller), outcome).await?;
-            return Err(error);
-        }
+        let mut rotation = self.honouring(&session, retry_key, caller).await?;
         if session.generation >= rotation.generation {
-            (rotation.generation, rotation.at) = (session.generation + 1, now);
-            rotation.retry_key = retry_key;
-            store::write(self.platform, &key, &rotation).await?;
+            (rotation.generation, rotation.at) = (session.generation + 1, self.platform.now());
+            rotation.retry_key = retry_key.map(digest::fingerprint);
+            let key = self.keys.rotation(&session.subject, session.id().slot());
+            self.write_beside(&session, &key, &rotation).await?;
         }
         session.generation = rotation.generation;
-        Ok(SignedIn { session, hint: rotation.hint })
+        Ok(SignedIn { session, hint: rotation.hint, passed })
+    }
+
+    async fn honouring(
+        &self,
+        session: &LiveSession,
+        retry_key: Option<&str>,
+        caller: &Caller,
+    ) -> Result<Rotation> {
+        let key = self.keys.rotation(&session.subject, session.id().slot());
+        let rotation = Rotation::of(session, self.platform.get(&key).await?);
+        let retry_key = retry_key.map(digest::fingerprint);
+        if rotation.honours(session.generation, retry_key.as_deref(), self.platform.now()) {
+            return Ok(rotation);
+        }
+        let outcome = self.remove(&session.subject, &[&session.record]).await;
+        self.audited(session.event(Action::TokenReuse, caller), outcome).await?;
+        Err(reused())
     }
 }
 

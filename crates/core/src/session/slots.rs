@@ -89,7 +89,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
     }
 
     /// A plain read, since adding 0 takes a call to another component, and makes the key.
-    async fn handed_out(&self, subject: &Subject) -> Result<u32> {
+    pub(super) async fn handed_out(&self, subject: &Subject) -> Result<u32> {
         let counter = self.platform.get(&self.keys.slot_counter(subject)).await?;
         Ok(counter.map_or(0, |bytes| parse_counter(&bytes).map_or(SLOTS, |n| Ticket(n).reach())))
     }
@@ -155,7 +155,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
 
 /// Redis keeps a counter as decimal text, and SQLite as eight bytes. Eight digits are a large number
 /// either way, so the two cannot be confused to our harm.
-fn parse_counter(bytes: &[u8]) -> Option<i64> {
+pub(super) fn parse_counter(bytes: &[u8]) -> Option<i64> {
     let as_text = str::from_utf8(bytes).ok().and_then(|text| text.parse().ok());
     as_text.or_else(|| Some(i64::from_le_bytes(bytes.try_into().ok()?)))
 }

@@ -1,10 +1,13 @@
 //! Signing in: a new record in a free slot.
 
-use super::{LiveSession, Login, MAX_LIVE, Record, Sessions, rotate::Rotation};
+use super::{
+    LiveSession, Login, MAX_LIVE, Passed, Record, Sessions, examined::Examined, rotate::Rotation,
+};
 use crate::{
     Result,
-    audit::Action,
-    platform::{Clock, Millis, Random, Store},
+    audit::{Action, Event},
+    platform::{Clock, Random, Store},
+    settings::Lifetimes,
     store,
     subject::{Caller, Hint, Profile, SessionId, Subject},
 };
@@ -15,13 +18,15 @@ pub struct Authenticated {
     pub(crate) local_profile: Profile,
     pub(crate) login: Login,
     pub(crate) hint: Option<Hint>,
+    /// What a `Witness` needs to ask the provider about this session.
+    pub(crate) sealed: Option<String>,
 }
 
 /// A session that tokens may be issued for.
-#[non_exhaustive]
 pub struct SignedIn {
     pub session: LiveSession,
     pub hint: Option<Hint>,
+    pub(super) passed: Passed,
 }
 
 impl<P: Clock + Random + Store> Sessions<'_, P> {
@@ -29,19 +34,22 @@ impl<P: Clock + Random + Store> Sessions<'_, P> {
         &self,
         user: Authenticated,
         caller: &Caller,
-        lasts: Millis,
+        lifetimes: &Lifetimes,
     ) -> Result<SignedIn> {
-        let Authenticated { subject, local_profile, login, hint } = user;
+        let Authenticated { subject, local_profile, login, hint, sealed } = user;
         let (slot, snapshot) = self.claim_slot(&subject).await?;
         let now = self.platform.now();
         let record = Record {
             id: SessionId::new(slot, self.platform),
             // Never before the cut-off, or a node with a slow clock would issue dead tokens.
             signed_in_at: now.max(snapshot.revoked_before),
-            expires_at: now + lasts,
+            expires_at: now + lifetimes.session,
             caller: caller.clone(),
             login,
+            is_examined: true,
         };
+        let examined = Examined::new(&record.id, sealed, lifetimes, now);
+        store::write(self.platform, &self.keys.examination(&subject, slot), &examined).await?;
         let rotation =
             Rotation { id: record.id.clone(), generation: 0, at: now, hint, retry_key: None };
         store::write(self.platform, &self.keys.rotation(&subject, slot), &rotation).await?;
@@ -61,15 +69,24 @@ impl<P: Clock + Random + Store> Sessions<'_, P> {
 
         let mut kept: Vec<&Record> = snapshot.live(now).filter(|r| r.id.slot() != slot).collect();
         kept.sort_by_key(|other| other.signed_in_at);
+        // The last provider may have given this subject to someone else.
+        let is_foreign =
+            |other: &mut &Record| other.issuer().is_some_and(|i| Some(i) != record.issuer());
+        let foreign: Vec<_> = kept.extract_if(.., is_foreign).collect();
+        for old in &foreign {
+            let event = Event::new(Action::AccessWithdrawn, Some(&subject), &old.caller);
+            let outcome = self.delete(&subject, &[old]).await;
+            self.audited(event.session(&old.id).detail("issuer_changed"), outcome).await?;
+        }
         let oldest: Vec<_> = kept.drain(..(kept.len() + 1).saturating_sub(MAX_LIVE)).collect();
         for (old, event) in oldest.iter().filter_map(|old| Some((*old, ending(old)?))) {
             self.audited(event, self.delete(&subject, &[old]).await).await?;
         }
-        let gone = oldest.into_iter().chain(overwritten);
+        let gone = oldest.into_iter().chain(foreign).chain(overwritten);
         self.unindex(&subject, gone, kept.into_iter().chain([&record])).await?;
 
         let session = LiveSession { subject, record, local_profile, generation: 0 };
         self.audit(session.event(Action::Login, caller)).await;
-        Ok(SignedIn { session, hint: rotation.hint })
+        Ok(SignedIn { session, hint: rotation.hint, passed: Passed(examined.due_at) })
     }
 }

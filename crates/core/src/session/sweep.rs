@@ -6,7 +6,7 @@ use crate::{
     Result,
     audit::{Action, Trail},
     platform::{Clock, Millis, Store},
-    store,
+    store::{self, Keys},
     subject::Subject,
 };
 use serde::Serialize;
@@ -76,7 +76,9 @@ impl<P: Clock + Store> Sessions<'_, P> {
             };
             in_use |= keep;
             if !keep {
-                stale.extend([session, self.keys.rotation(subject, slot)]);
+                let others = [Keys::rotation, Keys::examination, Keys::turn];
+                stale.push(session);
+                stale.extend(others.map(|key| key(&self.keys, subject, slot)));
             } else if !dry_run {
                 // An earlier release's sweep may have deleted the counter under it.
                 self.keep_in_reach(subject, slot).await?;

@@ -1,11 +1,11 @@
 //! The tokens that a live session is given.
 
-use super::LiveSession;
+use super::{LiveSession, Passed, SignedIn};
 use crate::{
     Result,
-    platform::{Clock, Millis, Random},
+    platform::{Clock, Millis, Random, SECOND},
     settings::{Lifetimes, PublicUrl},
-    token::{Grant, Keyring, Kind},
+    token::{End, Grant, Keyring, Kind},
 };
 
 /// One of each kind, for one session.
@@ -23,7 +23,7 @@ impl Tokens {
         keyring: &Keyring,
         tenant: &PublicUrl,
         lifetimes: &Lifetimes,
-        session: &LiveSession,
+        SignedIn { session, passed: Passed(due_at), .. }: &SignedIn,
     ) -> Result<Self> {
         let LiveSession { subject, record, generation, .. } = session;
         let now = platform.now();
@@ -35,11 +35,17 @@ impl Tokens {
             generation: *generation,
             issued_at: now,
         };
-        let access_ends = record.expires_at.min(now + lifetimes.access_token);
+        let in_full = record.expires_at.min(now + lifetimes.access_token);
+        let access_ends = in_full.min(*due_at);
+        let access = match access_ends / SECOND < in_full / SECOND {
+            true => End::Exactly(access_ends),
+            false => End::InSeconds(access_ends),
+        };
+        let session = End::InSeconds(record.expires_at);
         Ok(Self {
-            access: grant.sign(platform, keyring, Kind::Access, access_ends)?,
-            refresh: grant.sign(platform, keyring, Kind::Refresh, record.expires_at)?,
-            logout: grant.sign(platform, keyring, Kind::Logout, record.expires_at)?,
+            access: grant.sign(platform, keyring, Kind::Access, access)?,
+            refresh: grant.sign(platform, keyring, Kind::Refresh, session)?,
+            logout: grant.sign(platform, keyring, Kind::Logout, session)?,
             access_lasts: access_ends.saturating_sub(now),
             session_lasts: record.expires_at.saturating_sub(now),
         })

@@ -7,22 +7,42 @@ pub struct Admission {
     /// Lower-case addresses, and domains that begin with `@`. `None` admits any address or none.
     allowed_emails: Option<Vec<String>>,
     required_role: Option<String>,
+    trusts_email: bool,
 }
 
 impl Admission {
+    /// The settings that admit everyone when they are unset.
+    pub const RESTRICTIONS: &[&str] = &["allowed_emails", "required_role"];
+
     pub fn check(&self, login: &ProviderLogin) -> Result<()> {
         let refuse =
             |why: &str| Err(Code::NotAllowed.because(format!("You may not sign in: {why}.")));
         if let Some(allowed) = &self.allowed_emails {
-            let Some(email) = login.profile.email.as_deref().filter(|_| login.email_verified)
-            else {
-                return refuse("the provider has no verified e-mail address for you");
+            let is_vouched_for = login.email_verified || self.trusts_email;
+            let Some(email) = login.profile.email.as_deref().filter(|_| is_vouched_for) else {
+                return refuse(
+                    "the provider has no verified e-mail address for you. Operators: if its users \
+                     cannot choose their own address, set `oidc_trust_email`",
+                );
             };
             // ASCII only: Unicode lower-casing would turn the Kelvin sign into a `k`.
             let email = email.to_ascii_lowercase();
-            let domain = email.rfind('@').and_then(|at| email.get(at..));
-            if !allowed.iter().any(|entry| *entry == email || Some(entry.as_str()) == domain) {
-                return refuse("your e-mail address is not on the list. Ask an administrator");
+            let domain = email.rfind('@').and_then(|at| email.get(at..)).unwrap_or_default();
+            let is_listed = |wanted: &str| allowed.iter().any(|e| e.eq_ignore_ascii_case(wanted));
+            // A personal Google account can hold a company's address, and keep it after leaving.
+            let is_managed = matches!(domain, "@gmail.com" | "@googlemail.com")
+                || login.hosted_domain.as_ref().is_none_or(|hd| is_listed(&format!("@{hd}")));
+            match (is_listed(&email), is_listed(domain)) {
+                (false, false) => {
+                    return refuse("your e-mail address is not on the list. Ask an administrator");
+                }
+                (false, true) if !is_managed => {
+                    return refuse(
+                        "your account is not managed by your address's domain (`hd`). Use your \
+                         work account",
+                    );
+                }
+                _ => {}
             }
         }
         match &self.required_role {
@@ -35,12 +55,13 @@ impl Admission {
 }
 
 impl Group for Admission {
-    const NAMES: &'static [&'static str] = &["allowed_emails", "required_role"];
+    const NAMES: &'static [&'static str] = &["allowed_emails", "required_role", "oidc_trust_email"];
 
     fn parse(variables: &Variables) -> Result<Self> {
         Ok(Self {
             allowed_emails: variables.get("allowed_emails").map(emails).transpose()?,
             required_role: variables.get("required_role").map(str::to_owned),
+            trusts_email: variables.flag("oidc_trust_email", false)?,
         })
     }
 }

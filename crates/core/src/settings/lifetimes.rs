@@ -9,27 +9,26 @@ use crate::{
 pub struct Lifetimes {
     pub access_token: Millis,
     pub session: Millis,
+    pub idle: Option<Millis>,
 }
 
 impl Group for Lifetimes {
-    const NAMES: &'static [&'static str] = &["access_token_ttl", "session_ttl"];
+    const NAMES: &'static [&'static str] =
+        &["access_token_ttl", "session_ttl", "session_idle_timeout"];
 
     fn parse(variables: &Variables) -> Result<Self> {
-        let read = |name, default| {
-            let problem = "must be seconds, or a number with s, m, h or d, from 1s to 3650d";
-            variables
-                .get(name)
-                .map_or(Some(default), duration)
-                .ok_or_else(|| invalid(name, problem))
-        };
-        Ok(Self {
-            access_token: read("access_token_ttl", 15 * MINUTE)?,
-            session: read("session_ttl", 30 * DAY)?,
-        })
+        let access_token = variables.duration("access_token_ttl")?.unwrap_or(15 * MINUTE);
+        let idle = variables.duration("session_idle_timeout")?;
+        // Use is noted only once in each `access_token_ttl`.
+        if idle.is_some_and(|idle| idle <= access_token) {
+            return Err(invalid("session_idle_timeout", "must be longer than `access_token_ttl`"));
+        }
+        let session = variables.duration("session_ttl")?.unwrap_or(30 * DAY);
+        Ok(Self { access_token, session, idle })
     }
 }
 
-fn duration(text: &str) -> Option<Millis> {
+pub(super) fn duration(text: &str) -> Option<Millis> {
     let digits = text.find(|c: char| !c.is_ascii_digit()).unwrap_or(text.len());
     let (number, unit) = text.split_at_checked(digits)?;
     let unit = match unit.trim() {

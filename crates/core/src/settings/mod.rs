@@ -11,12 +11,24 @@ mod site;
 pub use access::{Admission, TrustedProxies};
 pub use lifetimes::Lifetimes;
 pub use local_users::{LocalUser, LocalUsers};
-pub use provider::{OutboundOrigins, Prompt, ProviderSettings};
+pub use provider::{ClientAuth, OutboundOrigins, Prompt, ProviderSettings};
 pub use public_url::{PublicUrl, is_loopback, secure_url};
 pub use secret::{ClientSecret, IntrospectionSecret, Secret, TokenSecrets, WebhookSecret};
 pub use site::{SessionMode, Site};
 
-use crate::{Code, Error, Result};
+use crate::{Code, Error, Result, platform::Millis};
+
+/// The settings that the first release's `spin.toml` grants to no component, and the value that each
+/// has where it is not granted. What cannot be turned off there is not turned on.
+pub const ADDED: [(&str, &str); 7] = [
+    ("session_idle_timeout", ""),
+    ("oidc_recheck", "off"),
+    ("oidc_recheck_grace", ""),
+    ("oidc_max_age", ""),
+    ("oidc_client_auth", ""),
+    ("oidc_trust_email", ""),
+    ("oidc_logout_hint", ""),
+];
 
 /// Variables that are read together.
 pub trait Group: Sized {
@@ -45,14 +57,26 @@ impl Variables {
     }
 
     /// One of a few words, in any letter case. The first is the default.
-    fn choice<T: Copy>(&self, name: &str, [default, other]: [(&str, T); 2]) -> Result<T> {
-        match self.get(name) {
-            Some(word) if word.eq_ignore_ascii_case(other.0) => Ok(other.1),
-            Some(word) if !word.eq_ignore_ascii_case(default.0) => {
-                Err(invalid(name, &format!("must be `{}` or `{}`", default.0, other.0)))
-            }
-            _ => Ok(default.1),
-        }
+    fn choice<T: Copy>(&self, name: &str, choices: &[(&str, T)]) -> Result<T> {
+        let typed = self.get(name);
+        let is_typed = |word: &str| typed.is_none_or(|typed| typed.eq_ignore_ascii_case(word));
+        let found = choices.iter().find(|(word, _)| is_typed(word));
+        found.map(|(_, value)| *value).ok_or_else(|| {
+            let words: Vec<&str> = choices.iter().map(|(word, _)| *word).collect();
+            invalid(name, &format!("must be `{}`", words.join("` or `")))
+        })
+    }
+
+    fn flag(&self, name: &str, default: bool) -> Result<bool> {
+        let choices =
+            [default, !default].map(|value| (if value { "true" } else { "false" }, value));
+        self.choice(name, &choices)
+    }
+
+    fn duration(&self, name: &str) -> Result<Option<Millis>> {
+        let problem = "must be seconds, or a number with s, m, h or d, from 1s to 3650d";
+        let parse = |text| lifetimes::duration(text).ok_or_else(|| invalid(name, problem));
+        self.get(name).map(parse).transpose()
     }
 }
 
@@ -100,7 +124,14 @@ pub fn names() -> Vec<&'static str> {
 
 /// What is wrong with a whole set of variables.
 pub fn problems(variables: &Variables) -> Vec<Error> {
-    GROUPS.iter().filter_map(|(_, check)| check(variables)).collect()
+    let mut found: Vec<Error> = Vec::new();
+    for problem in GROUPS.iter().filter_map(|(_, check)| check(variables)) {
+        // Two groups may read one setting.
+        if found.iter().all(|known| known.description != problem.description) {
+            found.push(problem);
+        }
+    }
+    found
 }
 
 #[cfg(test)]

@@ -1,7 +1,10 @@
 //! The OpenID provider, and our client at it.
 
-use super::{Group, Variables, invalid, secure_url};
-use crate::Result;
+use super::{Group, Variables, invalid, lifetimes::duration, secure_url};
+use crate::{
+    Result,
+    platform::{HOUR, Millis, SECOND},
+};
 use url::{Position, Url};
 
 const DISCOVERY_PATH: &str = "/.well-known/openid-configuration";
@@ -16,6 +19,29 @@ pub struct ProviderSettings {
     pub roles_claim: String,
     /// For a provider that has one, but does not list it.
     pub end_session_endpoint: Option<Url>,
+    /// Whether to keep the provider's refresh token, and ask it about sessions that are in use.
+    pub rechecks: bool,
+    /// How long after its last good answer a session goes on while it cannot be asked.
+    pub recheck_grace: Millis,
+    /// Of a forced login. `None` sends `prompt=login` alone.
+    pub max_age: Option<Millis>,
+    pub client_auth: ClientAuth,
+    pub trusts_email: bool,
+    pub sends_logout_hint: bool,
+}
+
+/// Where the token endpoint is given the client's secret.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ClientAuth {
+    Auto,
+    Basic,
+    Post,
+}
+
+impl ProviderSettings {
+    pub fn is_google(&self) -> bool {
+        self.issuer == "https://accounts.google.com"
+    }
 }
 
 impl Group for Option<ProviderSettings> {
@@ -25,9 +51,23 @@ impl Group for Option<ProviderSettings> {
         "oidc_scopes",
         "oidc_roles_claim",
         "oidc_end_session_endpoint",
+        "oidc_recheck",
+        "oidc_recheck_grace",
+        "oidc_max_age",
+        "oidc_client_auth",
+        "oidc_trust_email",
+        "oidc_logout_hint",
     ];
 
     fn parse(variables: &Variables) -> Result<Self> {
+        let rechecks = variables.choice("oidc_recheck", &[("auto", true), ("off", false)])?;
+        let recheck_grace = variables.duration("oidc_recheck_grace")?.unwrap_or(12 * HOUR);
+        let max_age = max_age(variables.get("oidc_max_age").unwrap_or("0"))?;
+        let ways =
+            [("auto", ClientAuth::Auto), ("basic", ClientAuth::Basic), ("post", ClientAuth::Post)];
+        let client_auth = variables.choice("oidc_client_auth", &ways)?;
+        let trusts_email = variables.flag("oidc_trust_email", false)?;
+        let sends_logout_hint = variables.flag("oidc_logout_hint", true)?;
         let Some(url) = optional_url(variables, "oidc_issuer")? else {
             return Ok(None);
         };
@@ -44,7 +84,25 @@ impl Group for Option<ProviderSettings> {
             scopes: variables.get("oidc_scopes").map(scopes).transpose()?,
             roles_claim: variables.get("oidc_roles_claim").unwrap_or("roles").to_owned(),
             end_session_endpoint: optional_url(variables, "oidc_end_session_endpoint")?,
+            rechecks,
+            recheck_grace,
+            max_age,
+            client_auth,
+            trusts_email,
+            sends_logout_hint,
         }))
+    }
+}
+
+/// It is how old a login may be and still count as forced, so it cannot be long.
+fn max_age(text: &str) -> Result<Option<Millis>> {
+    match text.to_ascii_lowercase().as_str() {
+        "off" => Ok(None),
+        "0" | "0s" => Ok(Some(0)),
+        _ => match duration(text) {
+            Some(length @ SECOND..=HOUR) => Ok(Some(length)),
+            _ => Err(invalid("oidc_max_age", "must be `off`, or seconds from 0 to 3600")),
+        },
     }
 }
 
@@ -108,6 +166,6 @@ impl Group for Prompt {
 
     fn parse(variables: &Variables) -> Result<Self> {
         variables
-            .choice("oidc_prompt", [("always", Self::Always), ("after_logout", Self::AfterLogout)])
+            .choice("oidc_prompt", &[("always", Self::Always), ("after_logout", Self::AfterLogout)])
     }
 }

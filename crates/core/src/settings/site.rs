@@ -28,7 +28,7 @@ impl Group for Site {
         Ok(Self {
             url,
             app_name: app_name.to_owned(),
-            mode: variables.choice("session_mode", modes)?,
+            mode: variables.choice("session_mode", &modes)?,
         })
     }
 }

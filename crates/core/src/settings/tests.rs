@@ -54,6 +54,15 @@ fn a_wrong_setting_is_named_and_its_value_is_not() {
         ("session_ttl", "0"),
         ("session_ttl", "99999999999999999999d"),
         ("access_token_ttl", "15ms"),
+        ("session_idle_timeout", "15m"),
+        ("session_idle_timeout", "hunter2"),
+        ("oidc_recheck", "hunter2"),
+        ("oidc_recheck_grace", "0"),
+        ("oidc_max_age", "-1"),
+        ("oidc_max_age", "2h"),
+        ("oidc_client_auth", "hunter2"),
+        ("oidc_trust_email", "hunter2"),
+        ("oidc_logout_hint", "hunter2"),
         ("session_mode", "hunter2"),
         ("oidc_prompt", "never"),
         ("oidc_issuer", "http://hunter2.test"),
@@ -86,6 +95,26 @@ fn an_issuer_may_be_pasted_with_its_discovery_path() {
         (provider.issuer.as_str(), provider.scopes.unwrap().as_str()),
         ("https://idp.test/oidc", "openid email profile")
     );
+}
+
+#[test]
+fn a_domain_rule_on_google_takes_only_accounts_that_the_domain_manages() {
+    let admission: Admission = group(&[("allowed_emails", "@a.test, guest@b.test, @gmail.com")]);
+    for (email, hosted_domain, is_admitted) in [
+        ("x@a.test", None, true),
+        ("x@a.test", Some("A.test"), true),
+        ("x@a.test", Some(""), false),
+        ("x@a.test", Some("b.test"), false),
+        ("x@b.test", Some("a.test"), false),
+        ("guest@b.test", Some(""), true),
+        ("x@gmail.com", Some(""), true),
+    ] {
+        let mut login =
+            crate::subject::ProviderLogin { email_verified: true, ..Default::default() };
+        login.profile.email = Some(email.to_owned());
+        login.hosted_domain = hosted_domain.map(str::to_owned);
+        assert_eq!(admission.check(&login).is_ok(), is_admitted, "{email} {hosted_domain:?}");
+    }
 }
 
 #[test]

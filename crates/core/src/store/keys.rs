@@ -52,6 +52,14 @@ impl<'a> Keys<'a> {
         self.user(subject, "refresh|", &slot.to_string())
     }
 
+    pub(crate) fn examination(&self, subject: &Subject, slot: u32) -> String {
+        self.user(subject, "examined|", &slot.to_string())
+    }
+
+    pub(crate) fn turn(&self, subject: &Subject, slot: u32) -> String {
+        self.user(subject, "turn|", &slot.to_string())
+    }
+
     /// The user that a key of this tenant belongs to, if it belongs to one.
     pub(crate) fn owner(&self, key: &str) -> Option<Subject> {
         let part = key.strip_prefix(&self.prefix())?.split('|').next()?;

@@ -34,7 +34,7 @@ impl Profile {
 }
 
 /// What the provider said when the session began.
-#[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
+#[derive(Clone, Debug, Default, PartialEq, Serialize, Deserialize)]
 pub struct ProviderLogin {
     pub profile: Profile,
     pub email_verified: bool,
@@ -42,6 +42,12 @@ pub struct ProviderLogin {
     pub sid: Option<String>,
     /// The ID token's `iat`: the provider's clock, as in its logout notices.
     pub issued_at: Millis,
+    /// `oidc_issuer` at the time. The first release kept none.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub issuer: Option<String>,
+    /// Google's `hd`, which is empty for a personal account.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub hosted_domain: Option<String>,
 }
 
 /// The ID token, kept for `id_token_hint`, with what tells whether the provider will still take it.

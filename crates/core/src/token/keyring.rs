@@ -37,7 +37,7 @@ impl Keyring {
         let nonce: [u8; 24] = random.random();
         let sealed = cipher(&self.signing)
             .encrypt(&nonce.into(), Payload { msg: plain, aad: context.as_bytes() })
-            .map_err(|_| Code::Internal.because("A cookie could not be sealed."))?;
+            .map_err(|_| Code::Internal.because("A value could not be sealed."))?;
         Ok(digest::encode(&[&nonce[..], &sealed].concat()))
     }
 

@@ -35,6 +35,8 @@ struct OwnClaims {
     #[serde(skip_serializing_if = "Option::is_none")]
     generation: Option<u64>,
     anchored: bool,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    ends_at: Option<Millis>,
 }
 
 #[derive(Deserialize)]
@@ -51,6 +53,7 @@ struct Received<'a> {
     generation: u64,
     #[serde(default)]
     anchored: bool,
+    ends_at: Option<Millis>,
 }
 
 /// A token that this tenant signed. It may have expired, and its session may be over.
@@ -91,7 +94,7 @@ impl SignedToken {
             generation: claims.generation,
             anchored: claims.anchored,
             issued_at: claims.iat.saturating_mul(SECOND),
-            expires_at: claims.exp.saturating_mul(SECOND),
+            expires_at: claims.ends_at.unwrap_or(claims.exp.saturating_mul(SECOND)),
         })
     }
 
@@ -111,6 +114,14 @@ fn not_ours() -> Error {
     Code::InvalidToken.because("The token was not issued by this deployment.")
 }
 
+#[derive(Clone, Copy)]
+pub(crate) enum End {
+    /// Rounded down.
+    InSeconds(Millis),
+    /// For a token that is cut short, of which rounding might leave nothing.
+    Exactly(Millis),
+}
+
 /// What all the tokens of one answer say.
 pub(crate) struct Grant<'a> {
     pub tenant: &'a PublicUrl,
@@ -127,11 +138,15 @@ impl Grant<'_> {
         random: &impl Random,
         keyring: &Keyring,
         kind: Kind,
-        expires_at: Millis,
+        end: End,
     ) -> Result<String> {
+        let (exp, ends_at) = match end {
+            End::InSeconds(at) => (at / SECOND, None),
+            End::Exactly(at) => (at.div_ceil(SECOND), Some(at)),
+        };
         let claims = JWTClaims {
             issued_at: Some(UnixTimeStamp::from_secs(self.issued_at / SECOND)),
-            expires_at: Some(UnixTimeStamp::from_secs(expires_at / SECOND)),
+            expires_at: Some(UnixTimeStamp::from_secs(exp)),
             invalid_before: None,
             issuer: Some(self.tenant.as_str().to_owned()),
             subject: Some(self.subject.to_string()),
@@ -144,6 +159,7 @@ impl Grant<'_> {
                 signed_in_at: self.signed_in_at,
                 generation: (kind == Kind::Refresh).then_some(self.generation),
                 anchored: true,
+                ends_at,
             },
         };
         let signed: anyhow::Result<String> = keyring.signing.authenticate(claims);

@@ -85,6 +85,17 @@ impl Network {
     }
 }
 
+fn cause_of(error: &(dyn std::error::Error + 'static)) -> Error {
+    // An I/O error's `source` skips the error that it wraps.
+    let wrapped = error.downcast_ref::<std::io::Error>().and_then(|error| error.get_ref());
+    match (error.downcast_ref::<rustls::Error>(), wrapped) {
+        (Some(rustls::Error::InvalidCertificate(_)), _) => Error::TlsCertificateError,
+        (Some(_), _) => Error::TlsProtocolError,
+        (None, Some(inner)) => cause_of(inner),
+        (None, None) => error.source().map_or(Error::ConnectionRefused, cause_of),
+    }
+}
+
 fn component_at(url: &Url) -> Option<&str> {
     url.domain()?.strip_suffix(".spin.internal")
 }
@@ -112,7 +123,7 @@ impl WasiHttpHooks for Outbound {
                 Some(handler) => instance::call(handler, request).await,
                 None => {
                     let response = client.request(request).await;
-                    let response = response.map_err(|_| Error::ConnectionRefused)?;
+                    let response = response.map_err(|error| cause_of(&error))?;
                     response.map(|body| body.map_err(Error::from).boxed_unsync())
                 }
             };

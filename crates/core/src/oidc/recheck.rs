@@ -1,0 +1,117 @@
+//! Asking the provider whether a session still stands, with the refresh token that it gave for it
+//! (RFC 6749 §6, and OpenID Connect Core §12).
+
+use super::{
+    Provider,
+    cache::{Budget, STALE_LIMIT},
+    exchange::{self, Granted},
+    profile::UserClaims,
+};
+use crate::{
+    Code, Result,
+    platform::{Clock, Outbound, Random, Store},
+    session::{Testimony, Witness},
+    settings::ClientSecret,
+    subject::{ProviderLogin, Subject},
+    token::Keyring,
+};
+use serde::{Deserialize, Serialize};
+
+/// It is read with each request of a visitor's.
+const MAX_REFRESH_TOKEN_BYTES: usize = 32 * 1024;
+
+/// The provider, for a component that holds the secrets.
+pub struct Client<'a, P> {
+    pub provider: Provider<'a, P>,
+    pub secret: &'a ClientSecret,
+    pub keyring: &'a Keyring,
+}
+
+/// What is kept, sealed, for asking again.
+#[derive(Serialize, Deserialize)]
+pub(super) struct Kept {
+    pub refresh_token: String,
+    /// Whether it was userinfo that named the roles at the sign-in.
+    pub roles_in_userinfo: bool,
+}
+
+impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
+    /// `None` if the token is too large to keep.
+    pub(super) fn seal(&self, subject: &Subject, kept: &Kept) -> Result<Option<String>> {
+        if kept.refresh_token.len() > MAX_REFRESH_TOKEN_BYTES {
+            let why = "The provider's refresh token is over 32 KiB, and is not kept.";
+            Code::ProviderInvalid.because(why).log();
+            return Ok(None);
+        }
+        let plain = serde_json::to_vec(kept).unwrap_or_default();
+        self.keyring.seal(self.provider.platform, &self.context(subject), &plain).map(Some)
+    }
+
+    fn context(&self, subject: &Subject) -> String {
+        format!("refresh {} {subject}", self.provider.tenant.as_str())
+    }
+
+    /// Leaves in `kept` the token to use next, whatever else happens.
+    async fn today(
+        &self,
+        subject: &Subject,
+        before: &ProviderLogin,
+        kept: &mut Kept,
+    ) -> Result<Option<ProviderLogin>> {
+        let provider = &self.provider;
+        let discovery = provider.discovery(STALE_LIMIT, Budget::Stranger).await?;
+        let fields = [
+            ("grant_type", "refresh_token".to_owned()),
+            ("refresh_token", kept.refresh_token.clone()),
+        ];
+        let granted =
+            match exchange::judge(&provider.redeem(self.secret, &discovery, &fields).await?) {
+                Err(error) if error.code == Code::InvalidGrant => return Ok(None),
+                outcome => outcome?,
+            };
+        require_some_token(&granted)?;
+        if let Some(rotated) = granted.refresh_token() {
+            rotated.clone_into(&mut kept.refresh_token);
+        }
+
+        let mut signed = None;
+        if let Some(token) = granted.unverified_id_token() {
+            // §12.2. The provider itself says that this token is now someone else's.
+            signed = match provider.verify(&discovery, token, "id_token+jwt", Budget::SignIn).await
+            {
+                Err(error) if error.code == Code::WrongIssuer => return Ok(None),
+                outcome => Some(outcome?),
+            };
+            let named = signed.as_ref().and_then(|signed| signed.claims.subject.as_deref());
+            if named.and_then(Subject::provider).as_ref() != Some(subject) {
+                return Ok(None);
+            }
+        }
+        let mut claims = UserClaims::new(subject, signed.as_ref(), provider.settings);
+        match provider.complete(&mut claims, &discovery, &granted).await {
+            Err(error) if error.code == Code::WrongSubject => return Ok(None),
+            Err(error) => error.log(),
+            Ok(()) => {}
+        }
+        claims.update(before, kept.roles_in_userinfo).map(Some)
+    }
+}
+
+/// A proxy's `{}` is no word from the provider.
+fn require_some_token(granted: &Granted) -> Result<()> {
+    let nothing = || Code::ProviderInvalid.because("The provider's token endpoint gave no token.");
+    granted.access_token().or(granted.unverified_id_token()).map(drop).ok_or_else(nothing)
+}
+
+impl<P: Clock + Random + Store + Outbound> Witness for Client<'_, P> {
+    async fn ask(&self, subject: &Subject, login: &ProviderLogin, sealed: &str) -> Testimony {
+        let plain = self.keyring.open(&self.context(subject), sealed);
+        // Its secret has been withdrawn, so the provider can never be asked again.
+        let Some(mut kept) = plain.and_then(|plain| serde_json::from_slice(&plain).ok()) else {
+            return Testimony { sealed: None, login: Ok(None) };
+        };
+        let login = self.today(subject, login, &mut kept).await;
+        // Sealed anew each time, so that it follows a rotation of `token_secrets`.
+        Testimony { sealed: self.seal(subject, &kept).ok().flatten(), login }
+    }
+}

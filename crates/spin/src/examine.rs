@@ -1,0 +1,99 @@
+//! Runs a session's examination: here, or in the private component that has the client's secret.
+
+use crate::{
+    Spin, gate, hurry,
+    private::{self, EXAMINER},
+    settings,
+};
+use curfew_core::{
+    Code, Error, Result, digest,
+    gate::Examiner,
+    http::{Request, Response},
+    oidc::{self, Client, Provider},
+    platform::{Millis, SECOND},
+    session::{Examination, LiveSession, Passed, Step},
+    subject::{Caller, SessionId, Subject},
+};
+use serde::{Serialize, de::DeserializeOwned};
+
+/// Much longer than a request waits: an answer that is given up may hold the only good refresh token.
+const PROVIDER_PATIENCE: Millis = 15 * SECOND;
+
+/// A refusal's code and description, on the way between two components.
+type Verdict = Option<(Code, String)>;
+
+pub async fn client(patience: Millis) -> Result<Client<'static, Spin>> {
+    let (gate, provider) = (gate().await?, oidc::required(settings::provider().await?)?);
+    Ok(Client {
+        provider: Provider::new(&Spin, &gate.site.url, provider, patience),
+        secret: settings::client_secret().await?,
+        keyring: gate.keyring,
+    })
+}
+
+async fn examine(session: LiveSession, is_use: bool, caller: Option<Caller>) -> Result<Passed> {
+    let sessions = gate().await?.sessions();
+    let exam = Examination {
+        lifetimes: settings::lifetimes().await?,
+        admission: settings::admission().await?,
+        provider: settings::provider().await?.as_ref(),
+        session,
+        is_use,
+        caller,
+    };
+    match sessions.examine(&exam).await? {
+        Step::Done(passed) => Ok(passed),
+        Step::Ask { patience, meanwhile } => {
+            let client = client(PROVIDER_PATIENCE).await?;
+            let asking = async move { sessions.ask(&exam, &client).await };
+            hurry(patience, asking).await.unwrap_or(meanwhile)
+        }
+    }
+}
+
+impl Examiner for Spin {
+    async fn examine_here(&self, session: &LiveSession, caller: &Caller) -> Result<Passed> {
+        examine(session.clone(), true, Some(caller.clone())).await
+    }
+
+    async fn examine_elsewhere(&self, session: &LiveSession, is_use: bool) -> Result<()> {
+        if !EXAMINER.is_named().await? {
+            return Ok(());
+        }
+        let arguments = [encode(&(session.subject(), session.id())), is_use.to_string()];
+        let answer: Option<String> = EXAMINER.call(arguments).await?;
+        match answer.and_then(|text| decode::<Verdict>(&text)) {
+            Some(None) => Ok(()),
+            Some(Some((code, description))) => Err(with_pause(code.because(description))),
+            None => Err(with_pause(
+                Code::RuntimeUnavailable
+                    .because("The runtime could not examine the session. Its log says why."),
+            )),
+        }
+    }
+}
+
+/// The private component's end of `examine_elsewhere`.
+pub async fn answer(request: &Request) -> Result<Response> {
+    let (names, is_use): (String, bool) = private::arguments(request)?;
+    let (subject, id): (Subject, SessionId) = decode(&names)
+        .ok_or_else(|| Code::InvalidRequest.because("This call names no session."))?;
+    let outcome = async {
+        let gate = gate().await?;
+        examine(gate.sessions().find_named(&subject, &id, gate.users).await?, is_use, None).await
+    };
+    let verdict: Verdict = outcome.await.err().map(|error| (error.code, error.description));
+    Ok(private::answer(encode(&verdict)))
+}
+
+fn with_pause(error: Error) -> Error {
+    if error.is_refusal() { error } else { error.with_header("retry-after", "1") }
+}
+
+fn encode(value: &impl Serialize) -> String {
+    digest::encode(&serde_json::to_vec(value).unwrap_or_default())
+}
+
+fn decode<T: DeserializeOwned>(text: &str) -> Option<T> {
+    serde_json::from_slice(&digest::decode(text)?).ok()
+}
