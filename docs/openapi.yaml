@@ -269,7 +269,7 @@ paths:
   /api/v1/auth/logto/webhook:
     post:
       operationId: logtoWebhook
-      summary: Logto's User.Deleted and User.SuspensionStatus.Updated
+      summary: Logto's events for a user who is deleted or suspended, or has a new password
       security: []
       parameters:
         - { name: logto-signature-sha-256, in: header, required: true, schema: { type: string } }
@@ -325,8 +325,8 @@ components:
              invalid_credentials, invalid_client, insufficient_role, not_allowed, invalid_state, provider_refused,
              invalid_grant, malformed_token, unsupported_algorithm, unknown_key, bad_signature, wrong_issuer,
              wrong_audience, wrong_nonce, wrong_token_type, wrong_algorithm, wrong_subject, missing_claim, clock_skew,
-             login_not_forced, provider_unreachable, provider_invalid, misconfigured, store_unavailable,
-             runtime_unavailable, internal]
+             login_not_forced, provider_unreachable, provider_invalid, provider_silent, misconfigured,
+             store_unavailable, runtime_unavailable, internal]
         error_description: { type: string }
     Health:
       type: object

@@ -2,9 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { createServer } from 'node:https';
-import { join } from 'node:path';
 import { test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
 import {
@@ -20,13 +18,11 @@ import {
 } from '../support/browser.js';
 import { startCurfew } from '../support/curfew.js';
 import { proxyTo } from '../support/http.js';
-import { freePort, run, tempDir } from '../support/process.js';
+import { freePort } from '../support/process.js';
 import { breakStorage } from '../support/storage.js';
+import { privateCa } from '../support/tls.js';
 
-const [port, dir] = [await freePort(), tempDir()];
-const words = 'req -x509 -newkey rsa:2048 -nodes -subj /CN=site.test -keyout key -out cert';
-assert.equal((await run('openssl', words.split(' '), { cwd: dir })).code, 0);
-const [key, cert] = ['key', 'cert'].map((name) => readFileSync(join(dir, name)));
+const [port, { key, cert }] = [await freePort(), await privateCa('*.site.test')];
 
 const provider = await startProvider({
   client: { backchannel_logout_uri: undefined, backchannel_logout_session_required: false },

@@ -75,6 +75,6 @@ test('any number of sign-ins of one user stay within the user’s slots', async 
   const last = (await times(Math.min(FLOOD, 10_000), 4, () => app.login('bob'))).at(-1);
   const { length } = await redis.keys('*|user:bob|*');
   t.diagnostic(`${length} keys`);
-  assert.ok(length <= 2 * 64 + 1, `${length} keys`);
+  assert.ok(length <= 3 * 64 + 1, `${length} keys`);
   assert.deepEqual(await app.live(last), [true]);
 });

@@ -37,7 +37,7 @@ for (const [kind, signIn] of [
   });
 }
 
-test('a visitor’s three reads are all sent before any is answered', async (t) => {
+test('a visitor’s four reads are all sent before any is answered', async (t) => {
   const relay = await startRelay(redis);
   const app = await startCurfew(t, { session_mode: 'cookie' }, { redis: relay });
   const jar = new Map();
@@ -45,7 +45,7 @@ test('a visitor’s three reads are all sent before any is answered', async (t) 
   jar.delete('cameleer-access');
   relay.hangAt(/GET/);
   const answer = app.auth('verify', { jar });
-  await until(() => relay.heldText.includes('|refresh|'), 'the third read', 10_000).finally(relay.resume);
-  assert.equal(relay.heldText.match(/GET/g).length, 3);
+  await until(() => relay.heldText.includes('|examined|'), 'the last read', 10_000).finally(relay.resume);
+  assert.equal(relay.heldText.match(/GET/g).length, 4);
   assert.equal((await answer).status, 200);
 });

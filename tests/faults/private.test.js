@@ -1,5 +1,5 @@
 // The components with private routes: the counter, which lets the others give up on a store that hangs,
-// and the hasher.
+// the hasher and the examiner.
 
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
@@ -46,8 +46,8 @@ test('a sign-out with only its audit record left to write is answered, and logge
   assert.match(app.server.log, /"stored":false,.*"action":"logout","subject":"user:bob"/);
 });
 
-test('no request from outside reaches either', async () => {
-  for (const name of ['curfew-counter', 'curfew-hasher']) {
+test('no request from outside reaches any', async () => {
+  for (const name of ['curfew-counter', 'curfew-hasher', 'curfew-examiner']) {
     for (const [host, path] of [
       ['localhost', `/${name}`],
       [`${name}.spin.internal`, '/'],

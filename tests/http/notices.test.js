@@ -6,6 +6,8 @@ import { test } from 'node:test';
 import { decodeJwt } from 'jose';
 import { newKey, sign, startProvider } from '../provider/provider.js';
 import { refused, startCurfew } from '../support/curfew.js';
+import { until } from '../support/process.js';
+import { startRedis, startRelay } from '../support/redis.js';
 
 const EVENT = 'http://schemas.openid.net/event/backchannel-logout';
 const provider = await startProvider();
@@ -36,7 +38,8 @@ function notice(claims, { header, key = provider.keys[0] } = {}) {
   return sign(key, { typ: 'logout+jwt', ...header }, { ...good, ...claims });
 }
 
-const post = async (token) => app.auth('oidc/backchannel-logout', { form: { logout_token: await token } });
+const post = async (token, to = app) =>
+  to.auth('oidc/backchannel-logout', { form: { logout_token: await token } });
 
 test('signing out at the provider from a second client kills our token', async (t) => {
   const second = await startCurfew(t, {}, { provider });
@@ -130,14 +133,15 @@ test('a front-channel notice ends the session that it names, in a page that may 
   assert.deepEqual(await app.live(...devices), [false, false]);
 });
 
-function webhook(event, key = 'signing key') {
+function webhook(event, key = 'signing key', to = app) {
   const body = JSON.stringify({ createdAt: new Date().toISOString(), ...event });
   const headers = key
     ? { 'logto-signature-sha-256': createHmac('sha256', key).update(body).digest('hex') }
     : {};
-  return app.auth('logto/webhook', { body, headers });
+  return to.auth('logto/webhook', { body, headers });
 }
 
+const deep = JSON.parse('['.repeat(500) + ']'.repeat(500));
 const suspension = (isSuspended) => ({ event: 'User.SuspensionStatus.Updated', data: { isSuspended } });
 for (const [name, event, key, status, live] of [
   ['a suspension ends every session', suspension(true), undefined, 204, false],
@@ -151,12 +155,90 @@ for (const [name, event, key, status, live] of [
     204,
     true,
   ],
+  ['a reset password does', { event: 'PostResetPassword' }, undefined, 204, false],
+  [
+    'a password that an admin set does',
+    { event: 'User.Data.Updated', matchedRoute: '/users/:userId/password' },
+    undefined,
+    204,
+    false,
+  ],
+  [
+    'a changed profile ends nothing',
+    { event: 'User.Data.Updated', matchedRoute: '/users/:userId/profile' },
+    undefined,
+    204,
+    true,
+  ],
+  [
+    'a deletion ends them with a megabyte of custom data, nested deep',
+    { event: 'User.Deleted', data: { customData: ['x'.repeat(1 << 20), deep] } },
+    undefined,
+    204,
+    false,
+  ],
   ['a wrong signature is refused', suspension(true), 'other key', 401, true],
   ['no signature is refused', suspension(true), null, 401, true],
 ]) {
   test(`by webhook, ${name}`, async () => {
     const { sub, devices } = await user();
-    assert.equal((await webhook({ ...event, params: { userId: sub } }, key)).status, status);
+    const names = event.event === 'PostResetPassword' ? { userId: sub } : { params: { userId: sub } };
+    assert.equal((await webhook({ ...event, ...names }, key)).status, status);
     assert.deepEqual(await app.live(...devices), [live, live]);
   });
 }
+
+test('the console’s test event is a success, and a refused webhook is logged', async () => {
+  for (const event of ['User.Deleted', 'User.SuspensionStatus.Updated'])
+    assert.equal(
+      (await webhook({ event, params: { id: 'fake-id' }, data: { result: 'success' } })).status,
+      204,
+    );
+  refused(await webhook({ event: 'User.Deleted' }), 400, 'invalid_request');
+  await webhook(suspension(true), 'other key');
+  await until(() => /params\.userId[^]*logto_webhook_secret/.test(app.server.log), 'the log', 10_000);
+});
+
+async function ownTenant(t, options) {
+  const own = await startProvider();
+  const tenant = await startCurfew(t, { logto_webhook_secret: 'signing key' }, { provider: own, ...options });
+  const send = (key) => post(notice({ iss: own.issuer, sub: 'alice' }, { key }), tenant);
+  const isEnded = async (tokens) =>
+    (await tenant.auth('verify', { token: tokens.accessToken })).status === 401;
+  return { own, tenant, send, isEnded };
+}
+
+test('forged notices do not use up the fetch that a real one with a new key needs', async (t) => {
+  const { own, tenant, send, isEnded } = await ownTenant(t);
+  const tokens = await tenant.sso();
+  for (let n = 0; n < 3; n++) assert.notEqual((await send(newKey())).status, 200);
+  assert.deepEqual(await tenant.live(tokens), [true]);
+  own.useKeys(newKey());
+  await send(own.keys[0]);
+  await until(() => isEnded(tokens), 'the ending', 10_000);
+});
+
+test('a notice whose key cannot be fetched yet takes effect once it can, with no second sending', async (t) => {
+  const { own, tenant, send, isEnded } = await ownTenant(t);
+  const tokens = await tenant.sso();
+  own.useKeys(newKey());
+  own.tamper.intercept = (_, response) => response.writeHead(503).end();
+  assert.equal((await send(own.keys[0])).status, 503);
+  assert.deepEqual(await tenant.live(tokens), [true]);
+  own.tamper = {};
+  await until(() => isEnded(tokens), 'the ending', 20_000);
+});
+
+test('notices that come while the store hangs take effect once it is back', async (t) => {
+  const relay = await startRelay(await startRedis());
+  const { own, tenant, send, isEnded } = await ownTenant(t, { redis: relay });
+  const sessions = [await tenant.sso('alice'), await tenant.sso('bob')];
+  relay.hangAt(/GET/);
+  const deleted = { event: 'User.Deleted', params: { userId: 'bob' } };
+  for (const answer of await Promise.all([send(own.keys[0]), webhook(deleted, undefined, tenant)]))
+    refused(answer, 503, 'store_unavailable', /still being tried/);
+  // By now the first tries have given up.
+  refused(await tenant.request('/healthz'), 503, 'store_unavailable');
+  relay.resume();
+  for (const tokens of sessions) await until(() => isEnded(tokens), 'the ending', 20_000);
+});

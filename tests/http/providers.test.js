@@ -81,18 +81,11 @@ for (const [name, options, ...expected] of [
     /your own tenant/,
   ],
   [
-    'an endpoint in plain HTTP',
-    { tamper: discovery({ end_session_endpoint: 'http://idp.test/out' }) },
+    'a token endpoint in plain HTTP',
+    { tamper: discovery({ token_endpoint: 'http://idp.test/token' }) },
     502,
     'provider_invalid',
-    /must be https/,
-  ],
-  [
-    'an endpoint that is a script',
-    { tamper: discovery({ end_session_endpoint: 'javascript:1' }) },
-    502,
-    'provider_invalid',
-    /end_session_endpoint/,
+    /token_endpoint.*must be https/,
   ],
   [
     'a wrong client secret',

@@ -63,9 +63,10 @@ class LocalProvider {
   issuer = '';
   accounts = structuredClone(ACCOUNTS);
   clients = [];
+  givesRefreshTokens = true;
   /** The path of each request, below the issuer. */
   requests = [];
-  /** `discovery`, `jwks` and `userinfo` map an answer; `idToken` is {header, claims, key}; `intercept` may answer. */
+  /** `discovery`, `jwks`, `token` and `userinfo` map an answer; `idToken` is {header, claims, key}; `intercept` may answer. */
   tamper = {};
   #cookieKey = randomUUID();
   #stored = new Map();
@@ -100,6 +101,18 @@ class LocalProvider {
   useKeys(...keys) {
     this.keys = keys;
     this.#current = undefined;
+  }
+
+  /** As an admin would, and with no notice to any client. */
+  endSessionsOf(sub) {
+    for (const [name, payload] of this.#stored)
+      if (name.startsWith('Session:') && payload.accountId === sub) this.#stored.delete(name);
+  }
+
+  /** Every refresh token that it has given. */
+  refreshTokens() {
+    const names = [...this.#stored.keys()];
+    return names.filter((name) => name.startsWith('RefreshToken:')).map((name) => name.split(':')[1]);
   }
 
   count(route) {
@@ -169,7 +182,7 @@ class LocalProvider {
       clients: this.clients,
       clientDefaults: {
         id_token_signed_response_alg: alg,
-        grant_types: ['authorization_code'],
+        grant_types: ['authorization_code', 'refresh_token'],
         response_types: ['code'],
       },
       enabledJWA: { idTokenSigningAlgValues: [alg] },
@@ -182,11 +195,15 @@ class LocalProvider {
         roles: ['roles'],
       },
       conformIdTokenClaims: false,
-      ttl: Object.fromEntries(
-        ['AccessToken', 'Grant', 'IdToken', 'Interaction', 'Session'].map((model) => [model, 3600]),
-      ),
+      ttl: {
+        ...Object.fromEntries(['AccessToken', 'IdToken', 'Interaction'].map((model) => [model, 3600])),
+        ...Object.fromEntries(['Grant', 'RefreshToken', 'Session'].map((model) => [model, 14 * 86400])),
+      },
+      // With no `offline_access`, so that it ends with the provider's session.
+      issueRefreshToken: () => this.givesRefreshTokens,
       interactions: { url: (_, { uid }) => `/interaction/${uid}` },
-      findAccount: (_, sub) => ({ accountId: sub, claims: () => ({ sub, ...this.accounts[sub] }) }),
+      findAccount: (_, sub) =>
+        this.accounts[sub] && { accountId: sub, claims: () => ({ sub, ...this.accounts[sub] }) },
       loadExistingGrant: grantUnasked,
       renderError: (context, error) => (context.body = error),
       clientBasedCORS: () => false,

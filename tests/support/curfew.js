@@ -44,6 +44,8 @@ export function variables(settings) {
 
 export const MANIFEST = readFileSync(join(root, 'spin.toml'), 'utf8');
 
+export const GUARD_LINES = readFileSync(join(root, 'examples/spin-app/guarded.toml'), 'utf8');
+
 /** A folder for `from`, with the built components and another manifest. */
 export function builtWith(manifest) {
   const dir = tempDir();
@@ -56,7 +58,7 @@ export function builtWith(manifest) {
 export async function startCurfew(
   t,
   settings = {},
-  { base = '', provider, redis, from = root, quiet, origin, on = runtime } = {},
+  { base = '', provider, redis, from = root, quiet, origin, env, on = runtime } = {},
 ) {
   const port = await freePort();
   const ownRedis =
@@ -75,6 +77,7 @@ export async function startCurfew(
     provider,
     from,
     quiet,
+    env,
     on,
     redis: redis ?? ownRedis,
     settings: { ...defaults, ...settings },
@@ -105,7 +108,7 @@ class App {
       this.stateDir,
     ];
     if (this.redis) args.push('--runtime-config-file', this.redis.config);
-    const env = { ...cleanEnv, ...variables(this.settings) };
+    const env = { ...cleanEnv, ...this.env, ...variables(this.settings) };
     this.server = await startServer(this.program, args, this.port, {
       env,
       cwd: this.stateDir,
