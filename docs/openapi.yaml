@@ -124,25 +124,68 @@ paths:
     get:
       operationId: verify
       summary: For proxies. It takes any method and reads no body.
-      parameters:
+      parameters: &check
         - { name: role, in: query, schema: { type: array, items: { type: string } }, description: Each is required. }
+        - name: any_role
+          in: query
+          schema: { type: array, items: { type: string } }
+          description: Each lists roles between commas, of which one is required.
         - { name: redirect, in: query, schema: { type: boolean }, description: Answer a person with 302 in place of 401. }
         - { name: X-Forwarded-Uri, in: header, schema: { type: string } }
         - { name: X-Forwarded-Method, in: header, schema: { type: string } }
-      responses:
-        '200':
-          description: The session is live. Non-ASCII, control characters and % are percent-encoded.
-          headers:
-            X-Auth-Subject: { required: true, schema: { type: string } }
-            X-Auth-User: { required: true, schema: { type: string } }
-            X-Auth-Email: { required: true, schema: { type: string } }
-            X-Auth-Roles: { required: true, schema: { type: string }, description: Between commas; one in a role is %2C. }
-        '302':
-          description: To the login page
-          headers: { Location: { required: true, schema: { type: string } } }
+        - { name: X-Forwarded-Host, in: header, schema: { type: string }, description: Read only below /app. }
+        - { name: Sec-Curfew-Proxy, in: header, schema: { type: string }, description: Asks for `Cookie` in the answer. }
+      responses: &verdicts
+        '200': { $ref: '#/components/responses/Identity' }
+        '302': { $ref: '#/components/responses/Redirect' }
         '400': { $ref: '#/components/responses/Error' }
         '401': { $ref: '#/components/responses/Unauthorized' }
-        '403': { $ref: '#/components/responses/Error' }
+        '403': { $ref: '#/components/responses/ErrorOrPage' }
+  /api/v1/auth/verify/app:
+    get:
+      operationId: verifyApp
+      summary: Like verify, for a host of `app_origins` and its own cookie
+      parameters: *check
+      responses: *verdicts
+  /api/v1/auth/identify:
+    get:
+      operationId: identify
+      summary: Like verify, but 200 with empty headers when nobody is signed in
+      security: [{ bearer: [] }, { cookie: [] }, {}]
+      parameters: *check
+      responses: &greetings
+        '200': { $ref: '#/components/responses/Identity' }
+        '400': { $ref: '#/components/responses/Error' }
+        '403': { $ref: '#/components/responses/ErrorOrPage' }
+  /api/v1/auth/identify/app:
+    get:
+      operationId: identifyApp
+      summary: Like identify, for a host of `app_origins` and its own cookie
+      security: [{ bearer: [] }, { cookie: [] }, {}]
+      parameters: *check
+      responses: *greetings
+  /api/v1/auth/alive:
+    get:
+      operationId: alive
+      summary: Whether a session is still live. Asking does not count as using it.
+      security: []
+      parameters:
+        - { name: X-Auth-Session, in: header, required: true, schema: { type: string } }
+        - { name: passive, in: query, schema: { type: boolean }, description: The provider is not asked. }
+      responses:
+        '200':
+          description: The answer
+          content: { application/json: { schema: { $ref: '#/components/schemas/Alive' } } }
+        '400': { $ref: '#/components/responses/Error' }
+  /api/v1/auth/handoff:
+    get:
+      operationId: handOff
+      summary: A step of a browser's way from an app's `/curfew/login` to its `/curfew/callback`
+      security: [{ cookie: [] }, {}]
+      responses:
+        '302': { $ref: '#/components/responses/Redirect' }
+        '400': { $ref: '#/components/responses/Error' }
+        '403': { $ref: '#/components/responses/ErrorOrPage' }
   /api/v1/auth/introspect:
     post:
       operationId: introspect
@@ -290,6 +333,21 @@ components:
     Error:
       description: A refusal or a failure
       content: { application/json: { schema: { $ref: '#/components/schemas/Error' } } }
+    ErrorOrPage:
+      description: A refusal. A browser that asks for HTML may get a page.
+      content: { application/json: { schema: { $ref: '#/components/schemas/Error' } }, text/html: {} }
+    Redirect:
+      description: On to the next step of signing in
+      headers: { Location: { required: true, schema: { type: string } } }
+    Identity:
+      description: Who is signed in. Non-ASCII, control characters and % are percent-encoded.
+      headers:
+        X-Auth-Subject: { required: true, schema: { type: string } }
+        X-Auth-User: { required: true, schema: { type: string } }
+        X-Auth-Email: { required: true, schema: { type: string } }
+        X-Auth-Roles: { required: true, schema: { type: string }, description: Between commas; one in a role is %2C. }
+        X-Auth-Session: { required: true, schema: { type: string }, description: For /api/v1/auth/alive. }
+        Cookie: { schema: { type: string }, description: "If asked for: the request's cookies, less Curfew's." }
     Unauthorized:
       description: No live token
       headers:
@@ -321,13 +379,17 @@ components:
         error:
           enum:
             [invalid_request, not_found, method_not_allowed, request_timeout, body_too_large, too_many_attempts,
-             cross_site_request, missing_token, invalid_token, token_expired, token_revoked, token_reused,
+             cross_site_request, unknown_host, missing_token, invalid_token, token_expired, token_revoked, token_reused,
              invalid_credentials, invalid_client, insufficient_role, not_allowed, invalid_state, provider_refused,
              invalid_grant, malformed_token, unsupported_algorithm, unknown_key, bad_signature, wrong_issuer,
              wrong_audience, wrong_nonce, wrong_token_type, wrong_algorithm, wrong_subject, missing_claim, clock_skew,
              login_not_forced, provider_unreachable, provider_invalid, provider_silent, misconfigured,
              store_unavailable, runtime_unavailable, internal]
         error_description: { type: string }
+    Alive:
+      type: object
+      required: [active]
+      properties: { active: { type: boolean } }
     Health:
       type: object
       required: [status]

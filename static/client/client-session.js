@@ -25,10 +25,15 @@ import { LOCAL, MEMORY, Shelf, TAB, cookies, orNull, parse } from './client-stor
 
 const shelf = new Shelf(LOCAL, TAB, MEMORY);
 
+/** Each character of a value is one byte of its UTF-8. @param {string} [token] @returns {{sid?: string, sub?: string}} */
+export function claimsOf(token) {
+  const claims = token?.split('.')[1]?.replaceAll('-', '+').replaceAll('_', '/');
+  return parse(orNull(() => atob(claims ?? ''))) ?? {};
+}
+
 /** The server's name for the session of a token. @param {string} [token] @returns {string | null} */
 export function sessionIdOf(token) {
-  const claims = token?.split('.')[1]?.replaceAll('-', '+').replaceAll('_', '/');
-  return parse(orNull(() => atob(claims ?? '')))?.sid ?? null;
+  return claimsOf(token).sid ?? null;
 }
 
 export class Session {

@@ -5,6 +5,7 @@
 
 import { readJson } from './client-api.js';
 import { dropRetryKey } from './client-refresh.js';
+import { sessionIdOf } from './client-session.js';
 import { channel, locked, parse } from './client-storage.js';
 
 /** @typedef {import('./client-ledger.js').Request} Request */
@@ -60,10 +61,10 @@ export class SignOuts {
     return this.#leaving !== undefined || this.#following !== undefined;
   }
 
-  /** @param {import('./client.js').Scope} scope */
-  start(scope) {
+  /** @param {import('./client.js').Scope} scope @param {string} [also] */
+  start(scope, also) {
     if (!this.#leaving) {
-      this.#leaving = this.#leave(scope);
+      this.#leaving = this.#leave(scope, also);
       this.#announce();
     }
     return this.#leaving;
@@ -106,17 +107,20 @@ export class SignOuts {
     if (own) this.#follow({ ...own, ...UNANSWERED });
   }
 
-  /** @param {import('./client.js').Scope} wanted */
-  async #leave(wanted) {
+  /** @param {import('./client.js').Scope} wanted @param {string} [also] */
+  async #leave(wanted, also) {
     const session = this.#session;
     const [stored, accessToken] = [session.read(), session.accessToken()];
     const known = stored ?? session.lapsed;
     // Pressed again before the last one was answered, it is that sign-out once more.
     const earlier = stored ? undefined : this.#ledger.pending().find(({ id }) => id === session.mark());
     const scope = earlier?.scope === 'all' ? 'all' : wanted;
-    const { id = crypto.randomUUID(), logoutToken = accessToken ?? undefined } = stored ?? earlier ?? {};
+    const { id = crypto.randomUUID(), logoutToken = accessToken ?? also } = stored ?? earlier ?? {};
     const request = { id, scope, logoutToken };
     this.#forget(request, { ...request, ...UNANSWERED });
+    const isAnother = also && sessionIdOf(also) !== sessionIdOf(logoutToken);
+    const further = isAnother ? { id: crypto.randomUUID(), scope, logoutToken: also } : undefined;
+    if (further) this.#ledger.addPending(further);
     this.#ledger.owesTrip = !known || Boolean(known.endSessionUrl);
 
     // With its own tokens, and not the logout token, it also clears sign-in attempts in bearer mode.
@@ -125,7 +129,7 @@ export class SignOuts {
       : this.#send(request, false);
     const asked = known ?? this.#askForProvider();
     const url = await this.#takeTurn(async () => {
-      const [ended, provider] = await Promise.all([sent, asked]);
+      const [ended, provider] = await Promise.all([this.#followUp(sent, further), asked]);
       const url = provider?.endSessionUrl;
       // Where Curfew could not be reached, the provider may not be. The trip is owed until the tab is back.
       if (provider && (ended || !url)) this.#ledger.owesTrip = false;
@@ -135,6 +139,18 @@ export class SignOuts {
     });
     const isStranded = !url && this.#ledger.outcome()?.pending && !(await this.#askForProvider(PROBE));
     if (!isStranded || this.#mayLeave()) this.#go(url ?? `${this.#api.base}/login`);
+  }
+
+  /**
+   * An app's host can hold another session than this one. Until both are answered, neither is confirmed.
+   * @param {Promise<Ended>} sent @param {Request} [further] @returns {Promise<Ended>}
+   */
+  async #followUp(sent, further) {
+    const ended = await sent;
+    if (!ended || !further) return ended;
+    if (!(await this.#send(further, true))) return null;
+    this.#ledger.removePending(further.id);
+    return ended;
   }
 
   /** Nothing here waits, so closing the tab cannot come between. @param {Request} request @param {Outcome} outcome */

@@ -9,6 +9,7 @@ import { Refresher, dropRetryKey } from './client-refresh.js';
 import { Session, sessionIdOf } from './client-session.js';
 import { SignOuts } from './client-sign-out.js';
 import { MEMORY, Shelf, TAB } from './client-storage.js';
+import { watch } from './client-watch.js';
 
 export { CurfewError };
 
@@ -68,7 +69,8 @@ export async function createClient(options = {}) {
 }
 
 /**
- * Fires `change` when someone signs in or out, in this tab or another. Fires `unreachable` when a sign-out
+ * Fires `change` when someone signs in or out, in this tab or another, and when a visible tab finds that
+ * its session has been ended from elsewhere. Fires `unreachable` when a sign-out
  * is about to go to a `/login` that may not load; cancel it to stay.
  */
 class Client extends EventTarget {
@@ -108,6 +110,10 @@ class Client extends EventTarget {
     });
     // A page in the back-forward cache hears no storage events.
     addEventListener('pageshow', ({ persisted }) => persisted && this.#notice());
+    watch(api, session, () => {
+      session.lapse();
+      this.#notice();
+    });
     addEventListener('online', () => this.#signOuts.retry());
     this.#signOuts.retry();
   }
@@ -228,11 +234,11 @@ class Client extends EventTarget {
 
   /**
    * Ends the session, on every device unless `scope` is `device`, and leaves for the provider.
-   * @param {{scope?: Scope}} [options]
+   * @param {{scope?: Scope, also?: string}} [options] `also` is the `logoutToken` of a further session to end.
    * @returns {Promise<void>}
    */
-  signOut({ scope = 'all' } = {}) {
-    return this.#signOuts.start(scope === 'device' ? scope : 'all');
+  signOut({ scope = 'all', also } = {}) {
+    return this.#signOuts.start(scope === 'device' ? scope : 'all', also);
   }
 
   /** How this tab's last sign-out went, until it is dismissed. @returns {SignOutStatus | null} */

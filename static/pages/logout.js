@@ -6,9 +6,12 @@ import { displayName, showLeaving } from './shell.js';
 
 /** The button waits for nothing: a server that hangs, or a session that is over, leaves work for it. */
 export async function render() {
+  // An app's `/curfew/logout` names the session that its own cookie had.
+  const also = new URLSearchParams(location.hash.slice(1)).get('also') ?? undefined;
+  if (also) history.replaceState(null, '', location.pathname);
   const about = h('p', {}, 'Signing out ends your sessions on every device.');
-  const everywhere = button('Sign out', () => curfew.signOut(), 'primary');
-  const thisDevice = button('Sign out of this device only', () => curfew.signOut({ scope: 'device' }));
+  const everywhere = button('Sign out', () => curfew.signOut({ also }), 'primary');
+  const thisDevice = button('Sign out of this device only', () => curfew.signOut({ scope: 'device', also }));
   showCard('Sign out', h('h1', {}, 'Sign out?'), about, everywhere, thisDevice);
   everywhere.focus();
 
@@ -20,7 +23,7 @@ export async function render() {
         `You are signed in as ${displayName(user)}. Signing out ends your sessions on every device.`,
       );
       everywhere.after(thisDevice);
-    } else if (user === null) {
+    } else if (user === null && !also) {
       fill(about, 'You are not signed in here. Signing out also ends any session at your identity provider.');
       thisDevice.remove();
     }

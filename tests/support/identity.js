@@ -8,6 +8,8 @@ const spellings = [
   'X-Auth_Email',
   'X_Auth-User',
   'X.Auth.Email',
+  'X-Auth-Session',
+  'x_auth.session',
   'X-Auth.Roles',
 ];
 

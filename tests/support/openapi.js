@@ -22,7 +22,7 @@ export function checkAnswer(target, { method, status, headers, body, text }) {
   assert.equal(headers['cache-control'], 'no-store', `${path} may be cached`);
   if (method === 'HEAD') return;
   const item = routes.find(([pattern]) => pattern.test(path))?.[1];
-  const operation = path.endsWith('/verify') ? item?.get : item?.[method.toLowerCase()];
+  const operation = /\/(verify|identify)(\/app)?$/.test(path) ? item?.get : item?.[method.toLowerCase()];
   const everywhere = [404, 405, 413, 503].includes(status) && { $ref: '#/components/responses/Error' };
   let answer = operation?.responses[status] ?? everywhere;
   assert.ok(answer, `${method} ${path} answered ${status}, which is not documented: ${text}`);
@@ -31,6 +31,7 @@ export function checkAnswer(target, { method, status, headers, body, text }) {
   for (const [name, { required }] of Object.entries(answer.headers ?? {})) {
     assert.ok(!required || name.toLowerCase() in headers, `${path} answered ${status} without ${name}`);
   }
+  if (answer.content?.['text/html'] && headers['content-type'].startsWith('text/html')) return;
   const schema = answer.content?.['application/json']?.schema;
   if (schema) assert.ok(ajv.validate(`spec${schema.$ref}`, body), `${path}: ${ajv.errorsText()} in ${text}`);
   else if (!answer.content) assert.equal(text, '');

@@ -35,7 +35,7 @@ async fn route(request: Request, incoming: Incoming) -> Result<Response> {
     request.require_method("POST")?;
     // Or another site could sign the browser in to an account of its own.
     if gate.site.mode == SessionMode::Cookie {
-        require_same_origin(&gate.site.url, &request)?;
+        require_same_origin(gate.site.url.origin(), &request)?;
     }
     let (body, caller) = (incoming.body(&request).await?, spin::caller(&request).await?);
     let context = Context { gate, request, body, caller };

@@ -19,7 +19,7 @@ async fn logout(request: Request, incoming: Incoming) -> Result<Response> {
     let gate = spin::gate().await?;
     request.require_method("POST")?;
     if gate.site.mode == SessionMode::Cookie && request.bearer_token().is_none() {
-        require_same_origin(&gate.site.url, &request)?;
+        require_same_origin(gate.site.url.origin(), &request)?;
     }
     let scope = match request.parameter("scope").as_deref() {
         None | Some("all") => Scope::Everywhere,

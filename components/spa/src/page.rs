@@ -2,7 +2,7 @@
 
 use crate::asset::Asset;
 use curfew_core::{
-    http::{Request, Response},
+    http::{Request, Response, page::escape},
     settings::{SessionMode, Site},
 };
 use flate2::{Compression, write::GzEncoder};
@@ -48,8 +48,4 @@ fn document(site: &Site) -> Asset<'static> {
         gzip,
         brotli: &[],
     }
-}
-
-fn escape(text: &str) -> String {
-    text.replace('&', "&amp;").replace('<', "&lt;").replace('>', "&gt;").replace('"', "&quot;")
 }

@@ -1,11 +1,12 @@
 //! Says whether a token is live, to pages, proxies and other services. It writes nothing itself.
 
 mod introspect;
+mod proxy;
 
 use curfew_core::{
-    Code, Error, Result,
+    Code, Result,
     gate::Gate,
-    http::{Request, Response, identity_headers, no_such_route, required_roles, sign_in_url},
+    http::{Request, Response, no_such_route, session_named},
     platform::Store,
     store::Keys,
     subject::{Profile, SessionId, Subject},
@@ -25,36 +26,17 @@ async fn route(request: Request, incoming: Incoming) -> Result<Response> {
     }
     let gate = spin::gate().await?;
     match gate.site.url.route(path) {
-        "/api/v1/auth/verify" => verify(gate, &request).await,
+        route @ ("/api/v1/auth/verify"
+        | "/api/v1/auth/verify/app"
+        | "/api/v1/auth/identify"
+        | "/api/v1/auth/identify/app") => proxy::answer(gate, &request, route).await,
+        "/api/v1/auth/alive" => alive(gate, &request).boxed_local().await,
         "/api/v1/auth/me" => me(gate, &request).boxed_local().await,
         "/api/v1/auth/introspect" => {
             introspect::answer(gate, &request, incoming).boxed_local().await
         }
         _ => Err(no_such_route()),
     }
-}
-
-async fn verify(gate: &Gate<'_, Spin>, request: &Request) -> Result<Response> {
-    // Logged, since nginx shows its operator nothing of this answer.
-    let roles = required_roles(request).inspect_err(Error::log)?;
-    let session = match gate.authenticate_visitor(request).await {
-        Err(error) if error.status == 401 && request.is_navigation() => {
-            let page =
-                sign_in_url(&gate.site.url, &request.header("x-forwarded-uri").unwrap_or_default());
-            // Caddy and Traefik pass our answer on to the browser. nginx takes only a 401.
-            return Ok(match request.parameter("redirect").as_deref() {
-                Some("true") => Response::redirect(page),
-                _ => Response::from(error).header("x-sign-in-url", page),
-            });
-        }
-        outcome => outcome?,
-    };
-    for role in roles {
-        session.require_role(&role)?;
-    }
-    let mut response = Response::empty(200);
-    response.headers.extend(identity_headers(&session));
-    Ok(response)
 }
 
 async fn me(gate: &Gate<'_, Spin>, request: &Request) -> Result<Response> {
@@ -74,6 +56,23 @@ async fn me(gate: &Gate<'_, Spin>, request: &Request) -> Result<Response> {
         200,
         &Me { subject, profile, provider: session.provider(), session_id: session.id() },
     ))
+}
+
+/// For whoever holds a connection or a page open, and must close it when the session ends.
+async fn alive(gate: &Gate<'_, Spin>, request: &Request) -> Result<Response> {
+    #[derive(Serialize)]
+    struct Alive {
+        active: bool,
+    }
+    request.require_method("GET")?;
+    let named = request.header("x-auth-session").as_deref().and_then(session_named);
+    let why = "Send the header `X-Auth-Session`, with the value that your app was given.";
+    let (subject, id) = named.ok_or_else(|| Code::InvalidRequest.because(why))?;
+    let examines = request.parameter("passive").as_deref() != Some("true");
+    match gate.watch(&subject, &id, examines).await {
+        Err(error) if !error.is_refusal() => Err(error),
+        outcome => Ok(Response::json(200, &Alive { active: outcome.is_ok() })),
+    }
 }
 
 async fn health(request: &Request) -> Result<Response> {

@@ -17,6 +17,7 @@ pub enum Code {
     BodyTooLarge,
     TooManyAttempts,
     CrossSiteRequest,
+    UnknownHost,
     // The caller's credentials.
     MissingToken,
     InvalidToken,
@@ -69,7 +70,7 @@ impl Code {
             | MalformedToken | UnsupportedAlgorithm | UnknownKey | BadSignature | WrongIssuer
             | WrongAudience | WrongNonce | WrongTokenType | WrongAlgorithm | WrongSubject
             | MissingClaim | ClockSkew | LoginNotForced => 401,
-            CrossSiteRequest | InsufficientRole | NotAllowed => 403,
+            CrossSiteRequest | UnknownHost | InsufficientRole | NotAllowed => 403,
             NotFound => 404,
             MethodNotAllowed => 405,
             RequestTimeout => 408,

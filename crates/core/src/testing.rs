@@ -11,7 +11,7 @@ use crate::{
     },
     settings::{Group, LocalUsers, ProviderSettings, Site, Variables},
     subject::{Caller, Profile, ProviderLogin, Subject},
-    token::Keyring,
+    token::{Keyring, SignedToken},
 };
 use futures::executor::block_on;
 use std::{
@@ -127,7 +127,12 @@ impl Node {
         let cookie = format!("cameleer-refresh={}", tokens.refresh);
         let site = group(&[("session_mode", "cookie")]);
         let gate = Gate { site: &site, ..self.gate() };
-        gate.authenticate_visitor(&request("GET", &[("cookie", &cookie)])).await.map(drop)
+        gate.authenticate_visitor(&request("GET", &[("cookie", &cookie)]), None).await.map(drop)
+    }
+
+    pub async fn watch(&self, tokens: &Tokens) -> Result<()> {
+        let token = SignedToken::verify(&SETTINGS.1, &SETTINGS.0.url, &tokens.logout)?;
+        self.gate().watch(&token.subject, &token.session_id, true).await
     }
 
     pub fn provider_state(&self) -> String {

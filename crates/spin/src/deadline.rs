@@ -44,7 +44,8 @@ pub(crate) async fn within_about<T>(
     }
 }
 
-fn next_tick() -> impl Future<Output = ()> + Unpin {
+/// A short while from now, at no cost to work that is done sooner.
+pub fn next_tick() -> impl Future<Output = ()> + Unpin {
     let past = TICKS.get();
     poll_fn(move |context| {
         if TICKS.get() != past {

@@ -9,7 +9,8 @@ pub mod settings;
 mod store;
 mod turns;
 
-pub use deadline::{hurry, persist};
+pub use curfew_executor::spawn;
+pub use deadline::{hurry, next_tick, persist};
 pub use serve::{Incoming, into_wasi};
 pub use spin_sdk::wasip3;
 pub use store::increment_here;

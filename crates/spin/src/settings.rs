@@ -4,9 +4,11 @@ use crate::once;
 use curfew_core::{
     Result,
     settings::{
-        ADDED, Admission, ClientSecret, Group, IntrospectionSecret, Lifetimes, LocalUsers, Prompt,
-        ProviderSettings, PublicUrl, Site, TrustedProxies, Variables, WebhookSecret, invalid,
+        ADDED, Admission, Apps, ClientSecret, Group, IntrospectionSecret, Lifetimes, LocalUsers,
+        PathRules, Prompt, ProviderSettings, PublicUrl, Site, TrustedProxies, Variables,
+        WebhookSecret, invalid,
     },
+    subject::AnyRole,
     token::Keyring,
 };
 use spin_sdk::variables::{self, Error};
@@ -45,23 +47,42 @@ pub(crate) async fn own(
     Ok(Some(value.await?.trim()).filter(|value| !value.is_empty()))
 }
 
+/// What the guard asks for, beyond a session.
+pub struct GuardRules {
+    pub role: Option<AnyRole>,
+    pub paths: PathRules,
+}
+
+pub async fn guard_rules() -> Result<&'static GuardRules> {
+    static CELL: OnceLock<GuardRules> = OnceLock::new();
+    once(&CELL, async || {
+        let role = restriction("guard_role", &["guard_roles", "guardrole", "guard_rol"]).await?;
+        let rules =
+            restriction("guard_rules", &["guard_rule", "guard_paths", "guard_any_role"]).await?;
+        let role = Some(role.trim()).filter(|role| !role.is_empty()).map(AnyRole::one);
+        Ok(GuardRules { role, paths: PathRules::parse(&rules)? })
+    })
+    .await
+}
+
 /// Absent or empty, it admits everyone who is signed in. So a name that was meant for it, or a value of
 /// nothing but spaces, is an error.
-pub async fn guard_role() -> Result<Option<&'static str>> {
-    static CELL: OnceLock<String> = OnceLock::new();
-    let role = once(&CELL, async || match optional("guard_role").await? {
-        Some(role) if role.is_empty() || !role.trim().is_empty() => Ok(role),
-        Some(_) => Err(invalid("guard_role", "holds only spaces. Name a role, or make it empty")),
+async fn restriction(name: &str, near_misses: &[&str]) -> Result<String> {
+    match optional(name).await? {
+        Some(value) if value.is_empty() || !value.trim().is_empty() => Ok(value),
+        Some(_) => Err(invalid(name, "holds only spaces. Fill it in, or make it empty")),
         None => {
-            for name in ["guard_roles", "guardrole", "guard_rol"] {
-                if optional(name).await?.is_some() {
-                    return Err(invalid(name, "does not exist. Name it `guard_role` in spin.toml"));
+            for miss in near_misses {
+                if optional(miss).await?.is_some() {
+                    return Err(invalid(
+                        miss,
+                        &format!("does not exist. Use `{name}` in spin.toml"),
+                    ));
                 }
             }
             Ok(String::new())
         }
-    });
-    Ok(Some(role.await?.trim()).filter(|role| !role.is_empty()))
+    }
 }
 
 macro_rules! groups {
@@ -76,6 +97,7 @@ macro_rules! groups {
 groups! {
     public_url: PublicUrl,
     site: Site,
+    apps: Apps,
     keyring: Keyring,
     lifetimes: Lifetimes,
     local_users: LocalUsers,

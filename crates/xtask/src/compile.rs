@@ -12,11 +12,12 @@ use std::{
 };
 
 /// What a deployment needs.
-pub const SHIPPED: [&str; 11] = [
+pub const SHIPPED: [&str; 12] = [
     "login-redirect",
     "issue-token",
     "verify-token",
     "logout",
+    "handoff",
     "account",
     "provider-events",
     "counter",

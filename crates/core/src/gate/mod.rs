@@ -3,7 +3,9 @@
 // Components are single-threaded, so these futures need no `Send` bound.
 #![allow(async_fn_in_trait)]
 
+mod apps;
 mod sign_out;
+mod visitor;
 
 pub use sign_out::{Posted, SignOut};
 
@@ -12,13 +14,12 @@ use crate::{
     http::{Anchor, Cookies, Request, cookies::Name, require_same_origin},
     password::Passwords,
     platform::{Clock, Store},
-    session::{LiveSession, Passed, Sessions, SignedIn, Visit},
+    session::{LiveSession, Passed, Sessions, SignedIn},
     settings::{LocalUsers, SessionMode, Site},
     store::Keys,
     subject::Caller,
     token::{Keyring, Kind, SignedToken},
 };
-use futures::FutureExt;
 
 /// Whoever runs a session's examination.
 pub trait Examiner {
@@ -54,31 +55,6 @@ impl<'a, P: Clock + Store + Examiner> Gate<'a, P> {
     /// For our own API: a current access token, as a bearer token or in its cookie.
     pub async fn authenticate(&self, request: &Request) -> Result<LiveSession> {
         self.sessions().find(&self.access_token(request)?, self.users).await
-    }
-
-    /// For a protected app. Its visitors run no script of ours that could refresh, so in cookie mode
-    /// the refresh cookie stands in for an expired access cookie. It is checked against the store
-    /// like any token, and is not spent. When the session is due, it is examined as for a refresh.
-    pub async fn authenticate_visitor(&self, request: &Request) -> Result<LiveSession> {
-        let token = match self.access_token(request) {
-            Err(error)
-                if matches!(error.code, Code::MissingToken | Code::TokenExpired)
-                    && request.bearer_token().is_none() =>
-            {
-                self.cookie_token(request, Kind::Refresh).map_err(|refusal| {
-                    if refusal.code == Code::MissingToken { error } else { refusal }
-                })?
-            }
-            outcome => return self.sessions().find(&outcome?, self.users).await,
-        };
-        match self.sessions().find_visitor(&token, self.users).await? {
-            Visit::Covered(session) => Ok(session),
-            Visit::Due(session) => {
-                // Boxed, or every check would carry room for it.
-                self.platform.examine_elsewhere(&session, true).boxed_local().await?;
-                Ok(session)
-            }
-        }
     }
 
     pub async fn refresh(
@@ -126,7 +102,7 @@ impl<'a, P: Clock + Store + Examiner> Gate<'a, P> {
         }
         let name = if kind == Kind::Access { Name::Access } else { Name::Refresh };
         let token = self.in_cookies(request, &cookies, name).ok_or_else(missing)?;
-        require_same_origin(&self.site.url, request)?;
+        require_same_origin(self.site.url.origin(), request)?;
         token.current(kind, self.platform.now())
     }
 

@@ -4,13 +4,26 @@ use super::Request;
 use crate::{
     digest,
     platform::{DAY, Millis, SECOND},
-    settings::Site,
+    settings::{App, Site},
 };
 use cookie::{Cookie, SameSite, time::Duration};
 
 /// RFC 6265bis §4.1.3.2: no other host can set a cookie whose name begins so.
 const HOST_ONLY: &str = "__Host-";
 const ATTEMPT: &str = "attempt-";
+/// Begins the name of each of our cookies on an app's host.
+const ON_APP: &str = "curfew-";
+/// How the names of all our cookies go on after the prefix. The last three are the browser client's.
+const ENDINGS: [&str; 8] = [
+    "access",
+    "refresh",
+    "signed-out",
+    "signing-out",
+    "anchor",
+    "retry-key",
+    "pending-sign-outs",
+    "provider-trip",
+];
 /// More than a browser keeps for one site, so that those from a sibling host cannot crowd ours out.
 const MAX_OF_ONE_NAME: usize = 200;
 /// The longest that browsers keep a cookie.
@@ -28,6 +41,10 @@ pub enum Name<'a> {
     Attempt(&'a str),
     /// See `Anchor`.
     Anchor,
+    /// The session on an app's host.
+    App(&'a App),
+    /// One for each trip from an app's host to sign in.
+    Nonce(&'a App, &'a str),
 }
 
 impl Name<'_> {
@@ -39,6 +56,14 @@ impl Name<'_> {
             Self::SignedOut => prefix + "signed-out",
             Self::SigningOut => prefix + "signing-out",
             Self::Attempt(id) => [&prefix, ATTEMPT, id].concat(),
+            Self::App(app) | Self::Nonce(app, _) => {
+                // Cookies know no ports, so the name tells apart the apps and tenants of one host.
+                let pair = digest::fingerprint([site.url.as_str(), " ", app.origin()].concat());
+                let trip = if let Self::Nonce(_, id) = self { ["-", id] } else { [""; 2] };
+                let host_only = if app.is_https() { HOST_ONLY } else { "" };
+                [host_only, &prefix, ON_APP, pair.get(..8).unwrap_or_default(), trip[0], trip[1]]
+                    .concat()
+            }
             // Its path must be `/`, so the name tells apart the tenants of one host.
             Self::Anchor => match site.url.base_path() {
                 "" => [HOST_ONLY, &prefix, "anchor"].concat(),
@@ -90,19 +115,30 @@ impl<'a> Cookies<'a> {
         })
     }
 
+    pub(crate) fn nonces<'n>(&'n self, app: &'n App) -> impl DoubleEndedIterator<Item = Name<'n>> {
+        let prefix = Name::Nonce(app, "").in_full(self.site);
+        self.received
+            .iter()
+            .filter_map(move |(name, _)| Some(Name::Nonce(app, name.strip_prefix(&prefix)?)))
+    }
+
     /// A `Set-Cookie` value. `Lax`, because people arrive by links and from the provider.
     pub fn set(&self, name: Name, value: &str, lasts: Millis) -> String {
         let base = self.site.url.base_path();
         let path = match name {
             Name::Attempt(_) => format!("{base}/api/v1/auth"),
-            Name::Anchor => "/".to_owned(),
+            Name::Anchor | Name::App(_) | Name::Nonce(..) => "/".to_owned(),
             _ if base.is_empty() => "/".to_owned(),
             _ => base.to_owned(),
+        };
+        let is_https = match name {
+            Name::App(app) | Name::Nonce(app, _) => app.is_https(),
+            _ => self.site.url.is_https(),
         };
         Cookie::build((name.in_full(self.site), value))
             .path(path)
             .http_only(true)
-            .secure(self.site.url.is_https())
+            .secure(is_https)
             .same_site(SameSite::Lax)
             .max_age(Duration::seconds(lasts.div_ceil(SECOND).cast_signed()))
             .to_string()
@@ -113,6 +149,24 @@ impl<'a> Cookies<'a> {
         let present = names.into_iter().filter(|name| self.has(*name));
         present.take(32).map(|name| self.set(name, "", 0)).collect()
     }
+}
+
+/// The request's `Cookie` header as an app may see it: with its own cookies, and none of ours.
+pub fn without_ours(site: &Site, header: &str) -> String {
+    let prefix = prefix(site);
+    let is_ours = |pair: &str| {
+        let name = pair.split('=').next().unwrap_or_default().trim();
+        let name = name.strip_prefix(HOST_ONLY).unwrap_or(name);
+        // The client also has one whose name has no hyphen.
+        let rest = name.strip_prefix(prefix.get(..prefix.len() - 1).unwrap_or_default());
+        rest == Some("_sign_out")
+            || rest.and_then(|rest| rest.strip_prefix('-')).is_some_and(|rest| {
+                ENDINGS.contains(&rest)
+                    || [ATTEMPT, ON_APP, "anchor-"].iter().any(|s| rest.starts_with(s))
+            })
+    };
+    let pairs = header.split(';').map(|pair| pair.trim_matches([' ', '\t']));
+    pairs.filter(|pair| !pair.is_empty() && !is_ours(pair)).collect::<Vec<_>>().join("; ")
 }
 
 /// The browser client makes the same prefix.

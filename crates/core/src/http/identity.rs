@@ -1,33 +1,60 @@
 //! What a protected app is told about its caller, and where a caller with no session is sent.
 
-use crate::{session::LiveSession, settings::PublicUrl, subject::header_text};
+use crate::{
+    digest,
+    session::LiveSession,
+    settings::PublicUrl,
+    subject::{SessionId, Subject, header_text},
+};
 use url::form_urlencoded::byte_serialize;
 
 /// Proxies cap the size of a header.
 const MAX_TARGET_BYTES: usize = 7000;
+const NAMES: [&str; 5] =
+    ["x-auth-subject", "x-auth-user", "x-auth-email", "x-auth-roles", "x-auth-session"];
 
-/// All four are always present, so that a proxy which copies them overwrites the client's own.
-pub fn identity_headers(session: &LiveSession) -> [(&'static str, String); 4] {
-    let profile = session.profile();
-    [
-        ("x-auth-subject", header_text(session.subject().as_str())),
-        ("x-auth-user", header_text(&profile.username)),
-        ("x-auth-email", header_text(profile.email.as_deref().unwrap_or_default())),
-        ("x-auth-roles", profile.roles_header()),
-    ]
+/// All are always present, if only empty, so that a proxy which copies them overwrites the client's own.
+pub fn identity_headers(
+    session: Option<&LiveSession>,
+) -> impl Iterator<Item = (&'static str, String)> {
+    let values = session.map_or_else(Default::default, |session| {
+        let (subject, profile) = (session.subject().as_str(), session.profile());
+        [
+            header_text(subject),
+            header_text(&profile.username),
+            header_text(profile.email.as_deref().unwrap_or_default()),
+            profile.roles_header(),
+            // It needs no signature, since the id cannot be guessed. The browser client makes the same.
+            [session.id().as_str(), ".", &digest::encode(subject.as_bytes())].concat(),
+        ]
+    });
+    NAMES.into_iter().zip(values)
 }
 
-/// Any spelling of `X-Auth-…`. CGI and its heirs read `_` and `.` as `-`.
+/// Reads back a value of `X-Auth-Session`.
+pub fn session_named(text: &str) -> Option<(Subject, SessionId)> {
+    let (id, subject) = text.trim().split_once('.').filter(|_| text.len() <= 1024)?;
+    let subject =
+        String::from_utf8(digest::decode(subject)?).ok().filter(|s| s.starts_with("user:"))?;
+    Some((Subject::restore(subject), SessionId::restore(id)))
+}
+
+/// In any spelling: CGI and its heirs read `_` and `.` as `-`.
 pub fn is_identity_header(name: &str) -> bool {
-    let mut words = name.split(|c: char| !c.is_ascii_alphanumeric());
-    ["x", "auth"].iter().all(|wanted| words.next().is_some_and(|w| w.eq_ignore_ascii_case(wanted)))
+    let fold =
+        |byte: u8| if byte.is_ascii_alphanumeric() { byte.to_ascii_lowercase() } else { b'-' };
+    NAMES.iter().any(|ours| name.bytes().map(fold).eq(ours.bytes()))
 }
 
 /// The login page, which leads back to `target`.
 pub fn sign_in_url(url: &PublicUrl, target: &str) -> String {
+    leading_back(url.join("/login"), target)
+}
+
+pub(crate) fn leading_back(page: String, target: &str) -> String {
     let encoded: String = byte_serialize(target.as_bytes()).collect();
     if encoded.is_empty() || encoded.len() > MAX_TARGET_BYTES {
-        return url.join("/login");
+        return page;
     }
-    url.join(&format!("/login?return_to={encoded}"))
+    format!("{page}?return_to={encoded}")
 }

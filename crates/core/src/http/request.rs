@@ -104,8 +104,12 @@ impl Request {
 
     /// Whether a person is opening a page, and not a program calling an API.
     pub fn is_navigation(&self) -> bool {
-        let wants_page = self.header("accept").is_some_and(|accept| accept.contains("text/html"));
-        wants_page && self.is_read_only() && self.bearer_token().is_none()
+        self.accepts_page() && self.is_read_only()
+    }
+
+    pub(super) fn accepts_page(&self) -> bool {
+        let wants_html = self.header("accept").is_some_and(|accept| accept.contains("text/html"));
+        wants_html && self.bearer_token().is_none()
     }
 
     /// A proxy that asks about a request sends a GET of its own, and the real method in a header.

@@ -4,7 +4,7 @@
 //! was meant to require a role, and is ignored, admits everyone. So those that look like it are refused.
 
 use super::Request;
-use crate::{Code, Result, error::excerpt};
+use crate::{Code, Result, error::excerpt, subject::AnyRole};
 
 /// With only their letters, and no plural. The last two are oauth2-proxy's.
 const NEAR_MISSES: [&str; 19] = [
@@ -29,15 +29,18 @@ const NEAR_MISSES: [&str; 19] = [
     "allowedemail",
 ];
 
-pub fn required_roles(request: &Request) -> Result<Vec<String>> {
+/// Each must hold by itself, so that adding one never admits more.
+pub fn required_roles(request: &Request) -> Result<Vec<AnyRole>> {
     let mut roles = Vec::new();
     for (name, value) in request.query() {
         if name == "role" {
-            roles.push(value.into_owned());
+            roles.push(AnyRole::one(value));
+        } else if name == "any_role" {
+            roles.push(AnyRole::of(&value));
         } else if let Some(slip) = slip_in(&name, &value) {
             return Err(Code::InvalidRequest.because(format!(
-                "The query has `{}`, which requires nothing. Write `role=NAME` for each role, \
-                 with `?` before the first parameter and `&` before each other.",
+                "The query has `{}`, which requires nothing. Write `role=NAME` for each role, or \
+                 `any_role=A,B`, with `?` before the first parameter and `&` before each other.",
                 excerpt(slip, 100)
             )));
         }

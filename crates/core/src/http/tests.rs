@@ -51,14 +51,15 @@ fn only_our_own_proxies_are_believed_about_an_address() {
 
 #[test]
 fn another_site_may_link_to_us_and_do_nothing_else() {
-    let url: PublicUrl = group(&[]);
     let link = [("sec-fetch-site", "cross-site"), ("sec-fetch-mode", "navigate")];
-    let cases: [(_, &[_], _); 10] = [
+    let cases: [(_, &[_], _); 12] = [
         ("POST", &[], true),
         ("POST", &[("origin", "https://app.test")], true),
         ("POST", &[("origin", "null"), ("sec-fetch-site", "same-origin")], true),
         ("GET", &link, true),
         ("POST", &link, false),
+        ("GET", &[link[0], link[1], ("origin", "https://other.test")], true),
+        ("POST", &[link[0], link[1], ("origin", "https://other.test")], false),
         ("GET", &[link[0], link[1], ("x-forwarded-method", "POST")], false),
         ("POST", &[("origin", "null")], false),
         ("POST", &[("sec-fetch-site", "same-site")], false),
@@ -67,7 +68,7 @@ fn another_site_may_link_to_us_and_do_nothing_else() {
     ];
     for (method, headers, allowed) in cases {
         assert_eq!(
-            require_same_origin(&url, &request(method, headers)).is_ok(),
+            require_same_origin("https://app.test", &request(method, headers)).is_ok(),
             allowed,
             "{method} {headers:?}"
         );

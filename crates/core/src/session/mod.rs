@@ -4,6 +4,7 @@
 mod end;
 mod examine;
 mod examined;
+mod find;
 mod list;
 mod notice;
 mod record;
@@ -17,6 +18,7 @@ mod turn;
 
 pub use end::Scope;
 pub use examine::{Examination, Passed, Step, Testimony, Witness};
+pub(crate) use find::Visit;
 pub use list::Device;
 pub use notice::Notice;
 pub(crate) use record::{Login, Record};
@@ -31,11 +33,8 @@ use crate::{
     platform::{Clock, Millis, Store},
     settings::{LocalUsers, PublicUrl},
     store::{self, Keys},
-    subject::{Caller, Profile, ProviderLogin, SessionId, Subject},
-    token::SignedToken,
+    subject::{AnyRole, Caller, Profile, ProviderLogin, SessionId, Subject},
 };
-use examined::Deadlines;
-use rotate::Rotation;
 
 /// Fewer than a user's slots, so that sign-ins which race at the limit each find a free one.
 const MAX_LIVE: usize = 50;
@@ -78,32 +77,12 @@ impl LiveSession {
     }
 
     pub fn require_role(&self, role: &str) -> Result<()> {
-        if self.profile().roles.iter().any(|held| held == role) {
-            return Ok(());
-        }
-        let role = crate::error::excerpt(role, 100);
-        Err(Code::InsufficientRole.because(format!("This needs the role `{role}`.")))
+        AnyRole::one(role).check(self.profile())
     }
 
     fn event(&self, action: Action, caller: &Caller) -> Event {
         Event::new(action, Some(&self.subject), caller).session(self.id())
     }
-}
-
-/// What a look at a session's last examination shows.
-pub(crate) enum Visit {
-    Covered(LiveSession),
-    Due(LiveSession),
-}
-
-enum Standing {
-    Live(LiveSession),
-    /// The record is there, but something else has ended the session.
-    Lapsed {
-        record: Record,
-        revoked_before: Millis,
-    },
-    Gone,
 }
 
 impl<'a, P> Sessions<'a, P> {
@@ -113,78 +92,6 @@ impl<'a, P> Sessions<'a, P> {
 }
 
 impl<P: Clock + Store> Sessions<'_, P> {
-    /// For an access token that has not expired. None outlasts its session or its last examination, so
-    /// neither the clock nor that is read.
-    pub(crate) async fn find(
-        &self,
-        token: &SignedToken,
-        users: &LocalUsers,
-    ) -> Result<LiveSession> {
-        let (subject, id) = (&token.subject, &token.session_id);
-        let mut values = self.platform.get_many(&self.keys_of(subject, id)).await?.into_iter();
-        Standing::judge(subject, id, token.generation, &mut values, users, token.issued_at)?.live()
-    }
-
-    /// For a refresh token that stands in for an access token. It must not have been replaced, and is
-    /// not spent by this.
-    pub(crate) async fn find_visitor(
-        &self,
-        token: &SignedToken,
-        users: &LocalUsers,
-    ) -> Result<Visit> {
-        let (subject, id, now) = (&token.subject, &token.session_id, self.platform.now());
-        let mut keys = self.keys_of(subject, id);
-        keys.push(self.keys.rotation(subject, id.slot()));
-        keys.push(self.keys.examination(subject, id.slot()));
-        let mut values = self.platform.get_many(&keys).await?.into_iter();
-        let session =
-            Standing::judge(subject, id, token.generation, &mut values, users, now)?.live()?;
-        Rotation::of(&session, values.next().flatten()).require_unspent(&session, now)?;
-        let last = Deadlines::of(id, values.next().flatten());
-        let is_covered = last.is_some_and(|last| last.covers_use(now));
-        Ok(if is_covered { Visit::Covered(session) } else { Visit::Due(session) })
-    }
-
-    /// For the component that examines sessions, which is told their names by those that hold a token.
-    pub async fn find_named(
-        &self,
-        subject: &Subject,
-        id: &SessionId,
-        users: &LocalUsers,
-    ) -> Result<LiveSession> {
-        let mut values = self.platform.get_many(&self.keys_of(subject, id)).await?.into_iter();
-        Standing::judge(subject, id, 0, &mut values, users, self.platform.now())?.live()
-    }
-
-    /// For any token. It also deletes a lapsed record, so that neither a stalled write of an older
-    /// cut-off nor a restored password can bring the session back.
-    pub(crate) async fn find_or_forget(
-        &self,
-        token: &SignedToken,
-        users: &LocalUsers,
-    ) -> Result<LiveSession> {
-        let (subject, id) = (&token.subject, &token.session_id);
-        let mut values = self.platform.get_many(&self.keys_of(subject, id)).await?.into_iter();
-        let now = self.platform.now();
-        match Standing::judge(subject, id, token.generation, &mut values, users, now)? {
-            Standing::Live(session) => return Ok(session),
-            Standing::Lapsed { record, revoked_before } => {
-                let outcome = self.remove(subject, &[&record]).await;
-                match record.ending(subject, revoked_before, now, Action::AccessWithdrawn) {
-                    Some(event) => self.audited(event, outcome).await?,
-                    None => outcome?,
-                }
-            }
-            Standing::Gone => {}
-        }
-        Err(revoked())
-    }
-
-    /// The cut-off and the record.
-    fn keys_of(&self, subject: &Subject, id: &SessionId) -> Vec<String> {
-        vec![self.keys.revoked_before(subject), self.keys.session(subject, id.slot())]
-    }
-
     async fn still_holds(&self, session: &LiveSession) -> Result<bool> {
         let key = self.keys.session(&session.subject, session.id().slot());
         let record: Option<Record> = store::read(self.platform, &key).await?;
@@ -205,38 +112,6 @@ impl<P: Clock + Store> Sessions<'_, P> {
         }
         self.platform.delete(key).await?;
         Err(revoked())
-    }
-}
-
-impl Standing {
-    /// Takes the values of `keys_of`.
-    fn judge(
-        subject: &Subject,
-        id: &SessionId,
-        generation: u64,
-        values: &mut impl Iterator<Item = Option<Vec<u8>>>,
-        users: &LocalUsers,
-        now: Millis,
-    ) -> Result<Self> {
-        let revoked_before = parse_cut_off(values.next().flatten())?;
-        let record = values.next().flatten().and_then(|bytes| store::decode::<Record>(&bytes));
-        let Some(record) = record.filter(|record| record.id == *id) else {
-            return Ok(Self::Gone);
-        };
-        let profile = local_profile(subject, &record, users);
-        Ok(match profile.filter(|_| record.is_live(revoked_before, now)) {
-            Some(local_profile) => Self::Live(LiveSession {
-                subject: subject.clone(),
-                record,
-                local_profile,
-                generation,
-            }),
-            None => Self::Lapsed { record, revoked_before },
-        })
-    }
-
-    fn live(self) -> Result<LiveSession> {
-        if let Self::Live(session) = self { Ok(session) } else { Err(revoked()) }
     }
 }
 

@@ -25,16 +25,8 @@ impl Tokens {
         lifetimes: &Lifetimes,
         SignedIn { session, passed: Passed(due_at), .. }: &SignedIn,
     ) -> Result<Self> {
-        let LiveSession { subject, record, generation, .. } = session;
-        let now = platform.now();
-        let grant = Grant {
-            tenant,
-            subject,
-            session_id: &record.id,
-            signed_in_at: record.signed_in_at,
-            generation: *generation,
-            issued_at: now,
-        };
+        let (record, now) = (&session.record, platform.now());
+        let grant = session.grant(tenant, tenant.as_str(), now);
         let in_full = record.expires_at.min(now + lifetimes.access_token);
         let access_ends = in_full.min(*due_at);
         let access = match access_ends / SECOND < in_full / SECOND {
@@ -49,5 +41,28 @@ impl Tokens {
             access_lasts: access_ends.saturating_sub(now),
             session_lasts: record.expires_at.saturating_sub(now),
         })
+    }
+}
+
+impl LiveSession {
+    pub(crate) fn grant<'a>(
+        &'a self,
+        tenant: &'a PublicUrl,
+        audience: &'a str,
+        now: Millis,
+    ) -> Grant<'a> {
+        Grant {
+            tenant,
+            audience,
+            subject: &self.subject,
+            session_id: &self.record.id,
+            signed_in_at: self.record.signed_in_at,
+            generation: self.generation,
+            issued_at: now,
+        }
+    }
+
+    pub(crate) fn expires_at(&self) -> Millis {
+        self.record.expires_at
     }
 }

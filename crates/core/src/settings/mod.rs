@@ -1,16 +1,20 @@
 //! Settings, parsed in groups so that each component is granted only the variables it uses.
 
 mod access;
+mod apps;
 mod lifetimes;
 mod local_users;
+mod path_rules;
 mod provider;
 mod public_url;
 mod secret;
 mod site;
 
 pub use access::{Admission, TrustedProxies};
+pub use apps::{App, Apps};
 pub use lifetimes::Lifetimes;
 pub use local_users::{LocalUser, LocalUsers};
+pub use path_rules::{Access, PathRules, is_plain};
 pub use provider::{ClientAuth, OutboundOrigins, Prompt, ProviderSettings};
 pub use public_url::{PublicUrl, is_loopback, secure_url};
 pub use secret::{ClientSecret, IntrospectionSecret, Secret, TokenSecrets, WebhookSecret};
@@ -20,7 +24,8 @@ use crate::{Code, Error, Result, platform::Millis};
 
 /// The settings that the first release's `spin.toml` grants to no component, and the value that each
 /// has where it is not granted. What cannot be turned off there is not turned on.
-pub const ADDED: [(&str, &str); 7] = [
+pub const ADDED: [(&str, &str); 8] = [
+    ("app_origins", ""),
     ("session_idle_timeout", ""),
     ("oidc_recheck", "off"),
     ("oidc_recheck_grace", ""),
@@ -96,8 +101,9 @@ const fn check<G: Group>() -> Check {
     (G::NAMES, |variables| G::parse(variables).err())
 }
 
-const GROUPS: [Check; 12] = [
+const GROUPS: [Check; 13] = [
     check::<Site>(),
+    check::<Apps>(),
     check::<TokenSecrets>(),
     check::<Lifetimes>(),
     check::<LocalUsers>(),

@@ -35,6 +35,11 @@ impl PublicUrl {
         self.origin.starts_with("https:")
     }
 
+    /// `host` is as a `Host` header spells it.
+    pub fn is_at(&self, host: &str) -> bool {
+        self.origin.split_once("://").is_some_and(|(_, own)| own.eq_ignore_ascii_case(host.trim()))
+    }
+
     pub fn join(&self, route: &str) -> String {
         format!("{}{route}", self.whole)
     }

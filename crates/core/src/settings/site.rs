@@ -9,6 +9,12 @@ pub enum SessionMode {
     Cookie,
 }
 
+impl SessionMode {
+    pub(super) fn parse(variables: &Variables) -> Result<Self> {
+        variables.choice("session_mode", &[("bearer", Self::Bearer), ("cookie", Self::Cookie)])
+    }
+}
+
 pub struct Site {
     pub url: PublicUrl,
     pub app_name: String,
@@ -24,11 +30,6 @@ impl Group for Site {
         if app_name.chars().count() > 64 || app_name.contains(char::is_control) {
             return Err(invalid("app_name", "must be one line of at most 64 characters"));
         }
-        let modes = [("bearer", SessionMode::Bearer), ("cookie", SessionMode::Cookie)];
-        Ok(Self {
-            url,
-            app_name: app_name.to_owned(),
-            mode: variables.choice("session_mode", &modes)?,
-        })
+        Ok(Self { url, app_name: app_name.to_owned(), mode: SessionMode::parse(variables)? })
     }
 }

@@ -63,6 +63,7 @@ fn a_wrong_setting_is_named_and_its_value_is_not() {
         ("oidc_client_auth", "hunter2"),
         ("oidc_trust_email", "hunter2"),
         ("oidc_logout_hint", "hunter2"),
+        ("app_origins", "https://hunter2.test"),
         ("session_mode", "hunter2"),
         ("oidc_prompt", "never"),
         ("oidc_issuer", "http://hunter2.test"),
@@ -114,6 +115,35 @@ fn a_domain_rule_on_google_takes_only_accounts_that_the_domain_manages() {
         login.profile.email = Some(email.to_owned());
         login.hosted_domain = hosted_domain.map(str::to_owned);
         assert_eq!(admission.check(&login).is_ok(), is_admitted, "{email} {hosted_domain:?}");
+    }
+}
+
+#[test]
+fn an_app_is_found_by_its_host_and_port_alone() {
+    let parse =
+        |text| Apps::parse(&variables(&[("app_origins", text), ("session_mode", "cookie")]));
+    let apps =
+        parse(" HTTPS://Wiki.Home/ ,\r\nhttps://a.test:8443 http://b.localhost:81,").unwrap();
+    for (host, origin) in [
+        ("WIKI.home", Some("https://wiki.home")),
+        ("wiki.home:443", Some("https://wiki.home")),
+        ("a.test:8443", Some("https://a.test:8443")),
+        ("b.localhost:81", Some("http://b.localhost:81")),
+        ("a.test", None),
+        ("x.wiki.home", None),
+        ("wiki.home, a.test:8443", None),
+    ] {
+        assert_eq!(apps.at(&[host.to_owned()]).ok().map(App::origin), origin, "{host}");
+    }
+    for wrong in [
+        "wiki.home",
+        "http://wiki.home",
+        "https://*.a.test",
+        "http://*.localhost",
+        "https://a.test/wiki",
+        "http://localhost:1,https://localhost:1",
+    ] {
+        assert!(parse(wrong).is_err(), "{wrong}");
     }
 }
 

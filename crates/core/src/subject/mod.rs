@@ -1,10 +1,12 @@
 //! Plain data about who a session belongs to, which every layer above passes around. Every spelling
 //! of a user becomes one `Subject` before it meets a key.
 
+mod any_role;
 mod caller;
 mod profile;
 mod session_id;
 
+pub use any_role::AnyRole;
 pub use caller::Caller;
 pub(crate) use profile::header_text;
 pub use profile::{Hint, Profile, ProviderLogin};

@@ -13,6 +13,11 @@ impl SessionId {
         Self(format!("{slot}-{}", digest::random_text::<15>(random)))
     }
 
+    /// Takes back a name that we gave out. If it is not one, it finds no record.
+    pub(crate) fn restore(text: &str) -> Self {
+        Self(text.to_owned())
+    }
+
     pub(crate) fn slot(&self) -> u32 {
         self.0.split('-').next().and_then(|slot| slot.parse().ok()).unwrap_or(u32::MAX)
     }

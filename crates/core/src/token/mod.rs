@@ -25,6 +25,10 @@ pub enum Kind {
     Refresh,
     /// Good only for signing out, so a page may keep it to retry after it has forgotten the others.
     Logout,
+    /// The cookie on one app's host, which is good only there.
+    App,
+    /// Carries a session to an app's host, where it becomes that cookie.
+    Code,
 }
 
 #[derive(Serialize)]
@@ -73,10 +77,20 @@ pub struct SignedToken {
 
 impl SignedToken {
     pub fn verify(keyring: &Keyring, tenant: &PublicUrl, text: &str) -> Result<Self> {
-        Self::decode(keyring, tenant.as_str(), text).ok_or_else(not_ours)
+        Self::verify_for(keyring, tenant, tenant.as_str(), text)
     }
 
-    fn decode(keyring: &Keyring, tenant: &str, text: &str) -> Option<Self> {
+    /// For a token that is meant for an app, and that the tenant's own routes therefore refuse.
+    pub fn verify_for(
+        keyring: &Keyring,
+        tenant: &PublicUrl,
+        audience: &str,
+        text: &str,
+    ) -> Result<Self> {
+        Self::decode(keyring, tenant.as_str(), audience, text).ok_or_else(not_ours)
+    }
+
+    fn decode(keyring: &Keyring, tenant: &str, audience: &str, text: &str) -> Option<Self> {
         // Every request pays for this, and jwt-simple's general parser takes several times as long.
         // The header is not read: the signature covers it, and it has no say in how that is checked.
         let (signed, signature) =
@@ -86,7 +100,7 @@ impl SignedToken {
         }
         let payload = digest::decode(signed.split_once('.')?.1)?;
         let claims: Received = serde_json::from_str(str::from_utf8(&payload).ok()?).ok()?;
-        (claims.iss == tenant && claims.aud == tenant).then(|| Self {
+        (claims.iss == tenant && claims.aud == audience).then(|| Self {
             kind: claims.kind,
             subject: claims.sub,
             session_id: claims.sid,
@@ -96,6 +110,18 @@ impl SignedToken {
             issued_at: claims.iat.saturating_mul(SECOND),
             expires_at: claims.ends_at.unwrap_or(claims.exp.saturating_mul(SECOND)),
         })
+    }
+
+    /// For another token of the same session, which needs no word from the store.
+    pub(crate) fn grant<'a>(
+        &'a self,
+        tenant: &'a PublicUrl,
+        audience: &'a str,
+        now: Millis,
+    ) -> Grant<'a> {
+        let Self { subject, session_id, signed_in_at, generation, .. } = self;
+        let (signed_in_at, generation) = (*signed_in_at, *generation);
+        Grant { tenant, audience, subject, session_id, signed_in_at, generation, issued_at: now }
     }
 
     /// Requires that the token is of this kind and has not expired, with no tolerance.
@@ -125,6 +151,7 @@ pub(crate) enum End {
 /// What all the tokens of one answer say.
 pub(crate) struct Grant<'a> {
     pub tenant: &'a PublicUrl,
+    pub audience: &'a str,
     pub subject: &'a Subject,
     pub session_id: &'a SessionId,
     pub signed_in_at: Millis,
@@ -150,7 +177,7 @@ impl Grant<'_> {
             invalid_before: None,
             issuer: Some(self.tenant.as_str().to_owned()),
             subject: Some(self.subject.to_string()),
-            audiences: Some(Audiences::AsString(self.tenant.as_str().to_owned())),
+            audiences: Some(Audiences::AsString(self.audience.to_owned())),
             jwt_id: Some(digest::random_text::<9>(random)),
             nonce: None,
             custom: OwnClaims {

@@ -109,3 +109,17 @@ fn with_the_recheck_turned_off_the_providers_token_is_dropped() {
     assert!(!String::from_utf8(stored).unwrap().contains("sealed"));
     assert_eq!(node.provider_state(), "0");
 }
+
+#[test]
+fn watching_asks_the_provider_and_is_not_use_but_hides_no_use() {
+    let (node, tokens) = signed_in(&[("session_idle_timeout", "1h")]);
+    let watch = |after| {
+        node.time.set(T + after);
+        block_on(node.watch(&tokens)).is_ok()
+    };
+    assert!(watch(TTL));
+    assert_eq!(visit(&node, &tokens, TTL + 1), Ok(()));
+    assert_eq!(node.provider_state(), "1");
+    assert_eq!([2, 3, 4, 5, 6].map(|n| watch(n * TTL)), [true, true, true, true, false]);
+    assert_eq!(node.provider_state(), "5");
+}
