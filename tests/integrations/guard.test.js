@@ -2,19 +2,24 @@
 
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
-import { readFileSync } from 'node:fs';
 import { request } from 'node:http';
-import { join } from 'node:path';
 import { test } from 'node:test';
-import { MANIFEST, builtWith, ok, refused, runtime, startCurfew, variables } from '../support/curfew.js';
+import {
+  GUARD_LINES,
+  MANIFEST,
+  builtWith,
+  ok,
+  refused,
+  runtime,
+  startCurfew,
+  variables,
+} from '../support/curfew.js';
 import { send } from '../support/http.js';
 import { FORGED_HEADERS } from '../support/identity.js';
-import { atEnd, cleanEnv, freePort, root, startServer } from '../support/process.js';
+import { atEnd, cleanEnv, freePort, startServer } from '../support/process.js';
 
-function guarded(role = '') {
-  const lines = readFileSync(join(root, 'examples/spin-app/guarded.toml'), 'utf8');
-  return builtWith(MANIFEST + lines.replace('guard_role = ""', `guard_role = "${role}"`));
-}
+const withLine = (line) => builtWith(MANIFEST + GUARD_LINES.replace('guard_role = ""', line));
+const guarded = (role = '') => withLine(`guard_role = "${role}"`);
 
 const app = await startCurfew(null, {}, { from: guarded() });
 const hello = `${app.url}/api/hello`;
@@ -27,11 +32,13 @@ test('the API is reachable when signed in, and refused on the first request afte
   refused(await send(hello, { token: tokens.accessToken }), 401, 'token_revoked');
 });
 
-test('identity headers from the client are removed, in any spelling', async () => {
-  const { identity } = ok(
-    await send(hello, { token: (await app.login('bob')).accessToken, headers: FORGED_HEADERS }),
-  );
+test('identity headers from the client are removed in any spelling, and the app’s own stay', async () => {
+  const { accessToken: token } = await app.login('bob');
+  const own = { 'x-auth': 'a', 'x-auth-token': 'b', 'x-authorization': 'c' };
+  const { identity } = ok(await send(hello, { token, headers: { ...FORGED_HEADERS, ...own } }));
   assert.deepEqual(identity, {
+    ...own,
+    'x-auth-session': (await app.auth('verify', { token })).headers['x-auth-session'],
     'x-auth-subject': 'user:bob',
     'x-auth-user': 'bob',
     'x-auth-email': '',
@@ -95,11 +102,15 @@ test('an answer that says nothing of caching gets no-store, and one that does ke
   assert.equal((await send(`${hello}/cached`, { token })).headers['cache-control'], 'private, max-age=60');
 });
 
-test('a guard_role that is misspelt or blank admits nobody, even under plain `spin up`', async (t) => {
-  const example = readFileSync(join(root, 'examples/spin-app/guarded.toml'), 'utf8');
-  for (const line of ['guard_roles = "admin"', 'guard_role = " "']) {
-    const from = builtWith(MANIFEST + example.replace('guard_role = ""', line));
-    await assert.rejects(startCurfew(t, {}, { from }), /spin.toml.*guard_role/);
+test('a role or rule that is misspelt or blank admits nobody, even under plain `spin up`', async (t) => {
+  for (const line of [
+    'guard_roles = "admin"',
+    'guard_role = " "',
+    'guard_paths = "/api/hello role=admin"',
+    'guard_rules = "/api/hello roles=admin"',
+  ]) {
+    const from = withLine(line);
+    await assert.rejects(startCurfew(t, {}, { from }), /spin.toml.*guard_r(ole|ules)/);
     // Only Spin can be started without the command's checks.
     if (runtime !== 'spin') continue;
     const port = await freePort();
@@ -113,7 +124,47 @@ test('a guard_role that is misspelt or blank admits nobody, even under plain `sp
       await send(`http://localhost:${port}/api/hello`, { token }),
       503,
       'misconfigured',
-      /`guard_role`/,
+      /`guard_r(ole|ules)`/,
     );
   }
+});
+
+test('rules leave paths open, greet those who are known, and ask for roles, however a path is spelt', async (t) => {
+  const rules = `
+    /api/hello/assets/... open
+    /api/hello/home identify
+    /api/hello/staff any_role=admin,editor`;
+  const from = withLine(`guard_rules = """${rules}"""`);
+  const app = await startCurfew(t, { session_mode: 'cookie' }, { from, base: '/base' });
+  const [alice, bob] = [new Map([['theme', 'dark']]), new Map()];
+  await Promise.all([app.login('alice', { jar: alice }), app.login('bob', { jar: bob })]);
+  const get = (path, jar, headers = FORGED_HEADERS) =>
+    send(app.url, { path: `/base/api/hello${path}`, jar, headers });
+  const seen = async (path, jar) => {
+    const { status, body } = await get(path, jar);
+    return status === 200 ? body.identity['x-auth-user'] : status;
+  };
+  for (const [path, expected] of [
+    ['/assets/a.css', ['', '', '']],
+    ['/home', ['', 'bob', 'alice']],
+    ['/home/more', [401, 'bob', 'alice']],
+    ['/staff', [401, 403, 'alice']],
+    ['/STAFF/a', [401, 403, 'alice']],
+    ['/st%61ff', [401, 403, 'alice']],
+    ['/assets/../staff', [401, 403, 'alice']],
+    ['/assets/%2e%2e/staff', [401, 403, 'alice']],
+    ['/assets/..;/staff', [401, 403, 'alice']],
+    ['//staff', [401, 403, 'alice']],
+  ]) {
+    assert.deepEqual(
+      await Promise.all([undefined, bob, alice].map((jar) => seen(path, jar))),
+      expected,
+      path,
+    );
+  }
+  for (const path of ['/staff', '/assets/a']) assert.equal(ok(await get(path, alice)).cookie, 'theme=dark');
+  assert.equal(ok(await get('/home', bob)).cookie, null);
+  assert.equal((await get('/assets/a')).headers['cache-control'], undefined);
+  const page = await get('/staff', bob, { accept: 'text/html' });
+  assert.deepEqual([page.status, page.text.includes(`href="${app.url}/logout">Sign out`)], [403, true]);
 });

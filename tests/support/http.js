@@ -5,8 +5,8 @@ import { Agent, request } from 'node:http';
 // The timeout is for idle connections. A request sets its own, which covers a slow connect too.
 const agent = new Agent({ keepAlive: true, timeout: 2000 });
 
-/** `jar` is a Map that keeps cookies as one site's would be kept. */
-export function send(url, { method, token, json, form, body, headers = {}, rawHeaders, jar } = {}) {
+/** `jar` is a Map that keeps cookies as one site's would be kept. `path` is sent as it is spelt. */
+export function send(url, { path, method, token, json, form, body, headers = {}, rawHeaders, jar } = {}) {
   headers = { ...headers };
   if (token) headers.authorization = `Bearer ${token}`;
   if (jar?.size) headers.cookie = [...jar].map((pair) => pair.join('=')).join('; ');
@@ -20,7 +20,15 @@ export function send(url, { method, token, json, form, body, headers = {}, rawHe
   return new Promise((resolve, reject) => {
     const sent = request(
       url,
-      { method, headers: rawHeaders ?? headers, agent, family: 4, maxHeaderSize: 1 << 20, timeout: 60_000 },
+      {
+        ...(path && { path }),
+        method,
+        headers: rawHeaders ?? headers,
+        agent,
+        family: 4,
+        maxHeaderSize: 1 << 20,
+        timeout: 60_000,
+      },
       (response) => {
         const chunks = [];
         response.on('data', (chunk) => chunks.push(chunk)).on('error', reject);

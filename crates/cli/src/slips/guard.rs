@@ -5,9 +5,11 @@ use crate::{
     deploy::manifest::{Manifest, Node, named_in},
     tenants::is_blank,
 };
+use curfew_core::settings::PathRules;
 use std::path::Path;
 use strsim::damerau_levenshtein;
 
+const GUARD_RULES: &str = "guard_rules";
 const ATTACH: &str = "`dependencies.middleware` with the guard";
 
 pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
@@ -40,17 +42,20 @@ pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
             slips.add(&manifest.place(&component), problem);
         }
         let (guarded, open) = routes_of(manifest, &component);
-        let role = component.variable(GUARD_ROLE);
-        for trigger in open.iter().filter(|_| !guarded.is_empty() || role.is_some()) {
-            let why =
-                if guarded.is_empty() { "has a `guard_role`" } else { "is guarded on another" };
+        let lines = [GUARD_ROLE, GUARD_RULES].map(|name| component.variable(name));
+        let lines: Vec<Node> = lines.into_iter().flatten().collect();
+        for trigger in open.iter().filter(|_| !guarded.is_empty() || !lines.is_empty()) {
+            let why = match lines.first().filter(|_| guarded.is_empty()) {
+                Some(line) => format!("has a `{}`", line.name()),
+                None => "is guarded on another".to_owned(),
+            };
             let problem = format!(
-                "this trigger has no guard, though its component {why}. Give it {ATTACH}, or give an open route a component of its own, with no `guard_role`."
+                "this trigger has no guard, though its component {why}. Give it {ATTACH}, and name open paths in `{GUARD_RULES}`, or give an open route a component of its own, with no `guard_role`."
             );
             slips.add(&manifest.place(trigger), problem);
         }
         // A component's own open route has been named above.
-        roles.extend(role.filter(|_| !guarded.is_empty() || !open.is_empty()));
+        roles.extend(lines.into_iter().filter(|_| !guarded.is_empty() || !open.is_empty()));
     }
     roles.iter().for_each(|role| check_role(case, manifest, role, slips));
 
@@ -63,7 +68,8 @@ pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
             || case.value_of(name).is_some_and(|value| !is_blank(value));
         if resembles_guard_role(name) && is_set && !is_read {
             let problem = format!(
-                "the guard never sees `{name}` here. Among the variables of the guarded component, write {GUARD_ROLE} = \"{{{{ {name} }}}}\"."
+                "the guard never sees `{name}` here. Among the variables of the guarded component, write {} = \"{{{{ {name} }}}}\".",
+                meant_by(name)
             );
             slips.add(&manifest.place(&variable), problem);
         }
@@ -105,14 +111,21 @@ fn has_known_guard(manifest: &Manifest) -> bool {
 }
 
 fn check_role(case: &Case, manifest: &Manifest, role: &Node, slips: &mut Slips) {
-    if role.text().is_empty() || !case.expand(role).is_some_and(|value| is_blank(&value)) {
+    let (name, Some(value)) = (role.name(), case.expand(role)) else { return };
+    if name == GUARD_RULES
+        && let Err(error) = PathRules::parse(&value)
+    {
+        slips.add(&manifest.place(role), error.description);
+    }
+    if role.text().is_empty() || !is_blank(&value) {
         return;
     }
-    let fix = named_in(role.text())
-        .next()
-        .map_or("Name a role".to_owned(), |name| format!("Set {}", case.way_to_set(name)));
+    let fix = named_in(role.text()).next().map_or(
+        if name == GUARD_ROLE { "Name a role" } else { "Give it a rule" }.to_owned(),
+        |name| format!("Set {}", case.way_to_set(name)),
+    );
     let problem = format!(
-        "`{GUARD_ROLE}` comes out empty, which admits every user. {fix}, or write {GUARD_ROLE} = \"\"."
+        "`{name}` comes out empty, which admits every user. {fix}, or write {name} = \"\"."
     );
     slips.add(&manifest.place(role), problem);
 }
@@ -125,18 +138,25 @@ fn find_strays(manifest: &Manifest, node: &Node, roles: &[Node], slips: &mut Sli
         && !roles.iter().any(|role| role.keys == node.keys)
     {
         let problem = format!(
-            "the guard never sees this `{}`. Write `{GUARD_ROLE}` under [component.NAME.variables], for the component that is guarded.",
-            node.name()
+            "the guard never sees this `{}`. Write `{}` under [component.NAME.variables], for the component that is guarded.",
+            node.name(),
+            meant_by(node.name())
         );
         slips.add(&manifest.place(node), problem);
     }
     node.children().iter().for_each(|child| find_strays(manifest, child, roles, slips));
 }
 
+fn meant_by(name: &str) -> &'static str {
+    let name = name.to_ascii_lowercase();
+    let is_rules = ["rule", "path", "any"].iter().any(|word| name.contains(word));
+    if is_rules { GUARD_RULES } else { GUARD_ROLE }
+}
+
 pub(super) fn resembles_guard_role(name: &str) -> bool {
     let name = name.to_ascii_lowercase();
     let has = |word: &str| name.split(['_', '-']).any(|part| damerau_levenshtein(part, word) <= 1);
-    (has("guard") && has("role"))
+    (has("guard") && (has("role") || has("rules") || has("paths")))
         || name.starts_with("guardrole")
         || damerau_levenshtein(&name, GUARD_ROLE) <= 1
 }
