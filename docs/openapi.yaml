@@ -238,6 +238,18 @@ paths:
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { $ref: '#/components/responses/Error' }
         '404': { $ref: '#/components/responses/Error' }
+  /api/v1/admin/users:
+    get:
+      operationId: findUsers
+      summary: Everyone with this whole username, address or subject, in any letter case. Role `admin`.
+      parameters: [{ name: q, in: query, required: true, schema: { type: string } }]
+      responses:
+        '200':
+          description: The matches
+          content: { application/json: { schema: { $ref: '#/components/schemas/People' } } }
+        '400': { $ref: '#/components/responses/Error' }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403': { $ref: '#/components/responses/Error' }
   /api/v1/admin/users/{subject}/sessions:
     get:
       operationId: listSessions
@@ -365,6 +377,7 @@ components:
           required: true
           schema: { enum: [all, device, none] }
           description: What this request ended. `none` is for no credential, a dead one, or a user with no sessions.
+        Curfew-Sessions-Ended: { schema: { type: integer }, description: "How many, for an admin's sign-out of a user." }
     Tokens:
       description: In cookie mode the access and refresh tokens are in cookies, and not in the body
       content: { application/json: { schema: { $ref: '#/components/schemas/Tokens' } } }
@@ -396,9 +409,10 @@ components:
       properties: { status: { const: ok } }
     Config:
       type: object
-      required: [appName, local, sso]
+      required: [appName, displayName, local, sso]
       properties:
         appName: { type: string }
+        displayName: { type: string }
         local: { type: boolean }
         sso: { type: boolean }
         cookies: { const: true, description: Present in cookie mode. }
@@ -431,6 +445,21 @@ components:
         roles: { type: array, items: { type: string } }
         provider: { enum: [local, oidc] }
         sessionId: { type: string }
+    People:
+      type: object
+      required: [users]
+      properties:
+        users:
+          type: array
+          items:
+            type: object
+            required: [subject, username, name, email, provider]
+            properties:
+              subject: { type: string }
+              username: { type: string }
+              name: { type: [string, 'null'] }
+              email: { type: [string, 'null'] }
+              provider: { enum: [local, oidc] }
     Introspection:
       type: object
       required: [active]
@@ -483,7 +512,10 @@ components:
               at: { type: integer }
               action: { $ref: '#/components/schemas/Action' }
               subject: { type: [string, 'null'], description: Null when a sign-in failed before a user was known. }
+              username: { type: string }
+              name: { type: string }
               actor: { type: string }
+              actorUsername: { type: string }
               sessionId: { type: string }
               detail: { type: string }
               incomplete: { const: true, description: The store failed partway through this ending. }

@@ -1,10 +1,11 @@
-/** `/admin`: a user's sessions, and the audit trail. */
+/** `/admin`: finding a person, their sessions, and the audit trail. */
 
 import { auditTrail } from './audit.js';
-import { curfew } from './app.js';
-import { deviceList } from './devices.js';
 import { action, button, field, fill, h, latestOnly } from './dom.js';
+import { describePerson, personView } from './person.js';
 import { api, requireUser, showPage } from './shell.js';
+
+/** @typedef {import('./person.js').Person} Person */
 
 export async function render() {
   const user = await requireUser();
@@ -17,58 +18,70 @@ export async function render() {
       h('p', { class: 'notice' }, 'This page needs the admin role.'),
     );
   }
-  const subject = h('input', {
+  const query = h('input', {
     id: 'subject',
-    placeholder: 'alice, or user:oidc:…',
+    placeholder: 'Username, address or subject',
     autocapitalize: 'none',
     required: true,
   });
   const messages = h('div', { 'aria-live': 'polite' });
   const results = h('div', { class: 'stack' });
-  const trail = auditTrail((name) => {
-    subject.value = name;
+  const trail = auditTrail((subject) => {
+    query.value = subject;
     form.requestSubmit();
-    subject.focus();
+    query.focus();
   });
-
   const latest = latestOnly();
+  /** @param {string} text */
+  const notice = (text) => h('p', { class: 'notice', role: 'status' }, text);
 
-  /** @param {string} name */
-  async function lookUp(name) {
-    const route = `admin/users/${encodeURIComponent(name)}`;
-    /** @type {{sessions: import('./devices.js').Session[]} | null} */
-    const answer = await latest(api(`${route}/sessions`));
-    if (!answer) return;
-    const { sessions } = answer;
-    /** @param {string} path @param {string} method */
-    const change = async (path, method) => {
-      await api(`${route}/${path}`, method);
-      await Promise.all([lookUp(name), trail.reload()]);
-      subject.focus();
-    };
-    // Ending your own session must also take you through the provider.
-    const endAll = () =>
-      sessions.some(({ current }) => current) ? curfew.signOut() : change('logout', 'POST');
-    const list = deviceList(sessions, messages, ({ id, current }) =>
-      current ? curfew.signOut({ scope: 'device' }) : change(`sessions/${id}`, 'DELETE'),
-    );
-    if (sessions.length) fill(results, list, button('End all sessions', action(messages, endAll), 'danger'));
-    else fill(results, h('p', { class: 'notice', role: 'status' }, `${name} has no sessions.`));
+  /** @param {Person} person @param {string} [news] @returns {Promise<void>} */
+  async function show(person, news) {
+    // Said first: the sessions have ended even if the rest fails to load.
+    if (news) fill(results, notice(news));
+    const view = await latest(personView(person, messages, (text) => show(person, text)));
+    if (!view) return;
+    fill(results, news ? notice(news) : null, ...view);
+    await trail.showFor(person.subject);
+    query.focus();
   }
 
-  const submit = action(messages, () => lookUp(subject.value.trim()));
+  /** @param {string} text */
+  async function find(text) {
+    /** @type {{users: Person[]} | null} */
+    const answer = await latest(api(`admin/users?${new URLSearchParams({ q: text })}`));
+    if (!answer) return;
+    const { users } = answer;
+    if (users.length === 1) return show(users[0]);
+    // A user who has been removed still has a trail.
+    if (!users.length && text.startsWith('user:')) return show({ subject: text, username: text });
+    const rows = users.map((person) => {
+      const choose = button(
+        'Show',
+        action(messages, () => show(person)),
+      );
+      choose.ariaLabel = `Show ${person.subject}`;
+      return h('li', {}, describePerson(person), choose);
+    });
+    if (rows.length)
+      fill(results, notice(`${rows.length} people match.`), h('ul', { class: 'card devices' }, ...rows));
+    else fill(results, notice(`Nobody matches ${text}. Type a whole username, address or subject.`));
+    await trail.showFor('');
+  }
+
+  const submit = action(messages, () => find(query.value.trim()));
   const form = h(
     'form',
     { class: 'bar', submit },
-    field('User', subject),
+    field('User', query),
     h('button', { class: 'primary' }, 'Look up'),
   );
-  await trail.reload();
+  await trail.showFor('');
   showPage(
     user,
     'Admin',
     h('h1', {}, 'Administration'),
-    h('h2', {}, 'Sessions'),
+    h('h2', {}, 'Find a person'),
     form,
     messages,
     results,

@@ -3,19 +3,19 @@
 import { createClient } from '../client/client.js';
 import { fill, h } from './dom.js';
 
-const { name = '', base = '', cookies } = document.documentElement.dataset;
+const { name = '', title: displayName = '', base = '', cookies } = document.documentElement.dataset;
 
 export { base };
 export const curfew = await createClient({ baseUrl: `${base}/`, appName: name, cookies: cookies === 'true' });
 
 export function brand() {
-  const icon = h('img', { src: `${base}/curfew/icon.svg`, alt: '', width: '32', height: '32' });
-  return h('div', { class: 'brand' }, icon, h('span', {}, name));
+  const icon = h('img', { src: `${base}/curfew/logo`, alt: '' });
+  return h('div', { class: 'brand' }, icon, h('span', {}, displayName));
 }
 
 /** @param {string} title @param {Node[]} parts */
 export function show(title, ...parts) {
-  document.title = `${title} · ${name}`;
+  document.title = `${title} · ${displayName}`;
   fill(document.body, ...parts);
 }
 

@@ -9,7 +9,10 @@ import { api } from './shell.js';
  * @property {number} at
  * @property {string} action
  * @property {string | null} subject
+ * @property {string} [username]
+ * @property {string} [name]
  * @property {string} [actor]
+ * @property {string} [actorUsername]
  * @property {string} [detail]
  * @property {string | null} address
  * @property {boolean} [incomplete]
@@ -61,6 +64,12 @@ export function auditTrail(choose) {
     return more();
   }
 
+  /** @param {string} wanted A subject, or nothing for everyone. */
+  function showFor(wanted) {
+    subject.value = wanted;
+    return reload();
+  }
+
   const older = button('Show older', action(messages, more));
   const form = h(
     'form',
@@ -75,11 +84,24 @@ export function auditTrail(choose) {
     ...['When', 'What', 'Who', 'From'].map((label) => h('th', { scope: 'col' }, label)),
   );
   const table = h('div', { class: 'card' }, h('table', {}, h('thead', {}, head), rows));
-  return { element: h('div', { class: 'stack' }, form, messages, table, older), reload };
+  return { element: h('div', { class: 'stack' }, form, messages, table, older), showFor };
 }
 
 /** @param {AuditEvent} event @param {(subject: string) => void} choose */
-function row({ at, action, subject, actor, detail, incomplete, address, userAgent }, choose) {
+function row(event, choose) {
+  const {
+    at,
+    action,
+    subject,
+    username,
+    name,
+    actor,
+    actorUsername,
+    detail,
+    incomplete,
+    address,
+    userAgent,
+  } = event;
   /** @param {string | false | null | undefined} text */
   const aside = (text) => text && h('p', {}, text);
   return h(
@@ -96,8 +118,9 @@ function row({ at, action, subject, actor, detail, incomplete, address, userAgen
     h(
       'td',
       {},
+      username && h('div', {}, name ? `${name} (${username})` : username),
       subject ? button(subject, () => choose(subject), 'link') : 'Unknown',
-      aside(actor && actor !== subject && `by ${actor}`),
+      aside(actor && actor !== subject && `by ${actorUsername ?? actor}`),
     ),
     h('td', { title: userAgent }, address, aside(describe(userAgent))),
   );

@@ -49,7 +49,7 @@ export async function requireUser() {
 
 /**
  * @param {string} route Below `/api/v1/`.
- * @returns {Promise<any>}
+ * @returns {Promise<any>} The body of a GET, or else the answer's headers.
  */
 export async function api(route, method = 'GET') {
   const response = await curfew.fetch(`${base}/api/v1/${route}`, { method }).catch(() => null);
@@ -57,7 +57,7 @@ export async function api(route, method = 'GET') {
   // A captive portal answers 200 to anything.
   const isDone = method === 'GET' ? response?.ok && body : response?.status === 204;
   if (!isDone) throw new Error(body?.error_description ?? 'The server could not be reached.');
-  return body;
+  return method === 'GET' ? body : response?.headers;
 }
 
 /** @param {User} user */

@@ -87,7 +87,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       assert.deepEqual(await page.locator('li strong').allTextContents(), ['Chrome on Linux']);
     });
 
-    test('an admin finds a user through the audit trail and ends their sessions; markup stays text', async (t) => {
+    test('an admin finds a user through the audit trail or by name, and ends their sessions; markup stays text', async (t) => {
       await times(30, 1, () => device('bob', MARKUP));
       const victim = await openPage(t, `${app.url}/admin`);
       await signInWithSso(victim, MARKUP);
@@ -100,17 +100,20 @@ for (const session_mode of ['bearer', 'cookie']) {
       await press(page, 'Show older');
       await page.locator('tbody tr').nth(30).waitFor();
       await press(page, `user:oidc:${MARKUP}`);
-      // The reload that ending them causes is answered only after the filter's own request.
-      const reload = new Promise((hold) => page.route(/audit\?subject=&action=&/, hold));
-      await press(page, 'End all sessions');
+      await press(page, 'Sign out everywhere');
+      await see(page, 'Ended 1 session of');
       await see(page, 'has no sessions.');
+      assert.match(await page.locator('tbody tr', { hasText: 'Ended by an admin' }).textContent(), /by root/);
       await page.getByLabel('Action').selectOption('admin_logout');
       await press(page, 'Filter');
       await page.locator('tbody tr').nth(1).waitFor({ state: 'detached' });
-      await (await reload).continue();
-      await page.waitForFunction(() => document.activeElement.id === 'subject');
-      assert.equal(await page.locator('tbody tr').count(), 1);
-      assert.match(await page.locator('tbody').textContent(), /Ended by an admin.*by user:root/);
+
+      await app.sso('bob');
+      await page.getByLabel('User', { exact: true }).fill('BOB');
+      await press(page, 'Look up');
+      await see(page, '2 people match.');
+      await press(page, 'Show user:oidc:bob');
+      await see(page, 'with single sign-on');
       for (const each of [page, victim]) assert.equal(await each.locator('main img, main b').count(), 0);
       await victim.reload();
       await see(victim, 'Welcome');

@@ -40,6 +40,12 @@ for (const [release, manifest, from] of cases) {
       assert.deepEqual(await app.live(ok(await app.refresh(tokens))), [true]);
     }
 
+    const { username, subject } = live.provider.me;
+    const { users } = ok(
+      await app.request(`/api/v1/admin/users?q=${username}`, { token: live.admin.accessToken }),
+    );
+    assert.ok(users.some((user) => user.subject === subject));
+
     if (cookies) await checkCookies(app, cookies);
 
     // Each way of ending a session still finds the old records.

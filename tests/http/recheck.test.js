@@ -245,7 +245,7 @@ describe('examining sessions', { concurrency: 3 }, () => {
     for (const token of provider.refreshTokens()) assert.ok(!(stored + app.server.log).includes(token));
     await app.auth('logout', { method: 'POST', jar: someone.jar });
     const left = (await redis.keys(`*${someone.sub}*`)).map((key) => key.split('|').at(-1));
-    assert.deepEqual(left, ['slots', 'token_revoked_before']);
+    assert.deepEqual(left, ['card', 'slots', 'token_revoked_before']);
   });
 
   const older = builtWith(readFileSync(join(root, 'tests/fixtures/6479864/spin.toml')));

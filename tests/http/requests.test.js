@@ -15,7 +15,13 @@ const app = await startCurfew(
 
 test('health and config describe the deployment', async () => {
   assert.deepEqual(ok(await app.request('/healthz')), { status: 'ok' });
-  assert.deepEqual(ok(await app.auth('config')), { appName: 'A "<b>" {{base}}', local: true, sso: true });
+  const name = 'A "<b>" {{base}}';
+  assert.deepEqual(ok(await app.auth('config')), {
+    appName: name,
+    displayName: name,
+    local: true,
+    sso: true,
+  });
 });
 
 test('health names each wrong setting and no value, and nothing else works', async (t) => {
@@ -122,7 +128,7 @@ test('a page has a strict policy, and the app’s name stays text', async () => 
     /^default-src 'none';.*form-action 'self'; frame-ancestors 'none'$/,
   );
   assert.doesNotMatch(headers['content-security-policy'], /unsafe/);
-  assert.ok(text.includes('<title>A &quot;&lt;b&gt;&quot; {{base}}</title>'));
+  assert.ok(text.includes('<title>A &quot;&lt;b&gt;&quot; &#123;&#123;base}}</title>'));
 });
 
 test('pages and assets are compressed, with an ETag for each encoding', async () => {

@@ -5,7 +5,7 @@ use curfew_core::{
     audit::{Action, Filter, Trail},
     gate::Gate,
     http::{Request, Response, decode_segment, no_such_route},
-    session::LiveSession,
+    session::{LiveSession, Scope},
     store::Keys,
     subject::Subject,
 };
@@ -14,6 +14,7 @@ use serde_json::json;
 
 const DEFAULT_PAGE: usize = 50;
 const MAX_PAGE: usize = 1000;
+const MAX_QUERY_BYTES: usize = 1024;
 
 curfew_spin::serve!(route);
 
@@ -37,6 +38,16 @@ async fn route(request: Request, incoming: Incoming) -> Result<Response> {
             let me = admit("DELETE", None).await?;
             end_one(gate, me.subject(), id, &me, &request).await
         }
+        ["admin", "users"] => {
+            admit("GET", Some("admin")).await?;
+            let query = request
+                .parameter("q")
+                .filter(|q| !q.trim().is_empty() && q.len() <= MAX_QUERY_BYTES);
+            let why = "`q` must be a whole username, address or subject, of at most 1,024 bytes.";
+            let query = query.ok_or_else(|| Code::InvalidRequest.because(why))?;
+            let users = gate.sessions().find_people(&query, gate.users).await?;
+            Ok(Response::json(200, &json!({ "users": users })))
+        }
         ["admin", "users", user, "sessions"] => {
             let admin = admit("GET", Some("admin")).await?;
             list(gate, &subject(&decode_segment(user))?, &admin).await
@@ -50,7 +61,8 @@ async fn route(request: Request, incoming: Incoming) -> Result<Response> {
             let caller = spin::caller(&request).await?;
             let user = subject(&decode_segment(user))?;
             let ended = gate.sessions().end_all(&user, gate.users, &admin, &caller).await?;
-            Ok(Response::signed_out(ended))
+            let answer = Response::signed_out((ended > 0).then_some(Scope::Everywhere));
+            Ok(answer.header("curfew-sessions-ended", ended.to_string()))
         }
         ["admin", "audit"] => {
             admit("GET", Some("admin")).await?;

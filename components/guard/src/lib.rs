@@ -17,6 +17,9 @@ curfew_spin::export!(guard);
 
 async fn guard(raw: types::Request) -> Result<types::Response, types::ErrorCode> {
     let (head, incoming) = Incoming::split(raw);
+    // The rest of an app's path may be a secret, as in a link to reset a password.
+    let end = head.path().match_indices('/').nth(1).map(|(at, _)| at);
+    spin::begin_log(end.and_then(|end| head.path().get(..=end)).unwrap_or("/")).await;
     let gate = match spin::gate().await {
         Ok(gate) => gate,
         Err(error) => return into_wasi(error.into()),

@@ -41,6 +41,7 @@ async fn config(site: &Site, request: &Request) -> Result<Response> {
     #[serde(rename_all = "camelCase")]
     struct Config<'a> {
         app_name: &'a str,
+        display_name: &'a str,
         local: bool,
         sso: bool,
         #[serde(skip_serializing_if = "std::ops::Not::not")]
@@ -57,6 +58,7 @@ async fn config(site: &Site, request: &Request) -> Result<Response> {
     }
     let config = Config {
         app_name: &site.app_name,
+        display_name: &site.display_name,
         local: !settings::local_users().await?.is_empty(),
         sso: settings::provider().await?.is_some(),
         cookies: site.mode == SessionMode::Cookie,

@@ -20,7 +20,11 @@ pub fn find(name: &str) -> Option<&'static Asset<'static>> {
     ASSETS.iter().find(|asset| asset.name == name)
 }
 
-impl Asset<'_> {
+impl<'a> Asset<'a> {
+    pub fn plain(media_type: &'a str, plain: &'a [u8]) -> Self {
+        Self { name: "", media_type, plain, gzip: &[], brotli: &[] }
+    }
+
     /// Names do not change between releases, so browsers must ask each time; the ETag makes it cheap.
     pub fn answer(&self, request: &Request) -> Response {
         let accepted = request.headers("accept-encoding").join(",").to_ascii_lowercase();

@@ -1,6 +1,7 @@
 //! Serves the pages and the browser client, which are built in.
 
 mod asset;
+mod brand;
 mod page;
 
 use curfew_core::{
@@ -21,9 +22,13 @@ async fn route(request: Request, _: Incoming) -> Result<Response> {
         request.require_method("GET")?;
         return Ok(asset.answer(&request));
     }
-    if PAGES.contains(&route) {
+    if PAGES.contains(&route) || ["/curfew/logo", "/curfew/accent.css"].contains(&route) {
         request.require_method("GET")?;
-        return Ok(page::answer(site, &request));
+        return match route {
+            "/curfew/logo" => brand::logo(&request).await,
+            "/curfew/accent.css" => Ok(brand::accent(&request).await),
+            _ => Ok(page::answer(site, &request)),
+        };
     }
     let is_api = route == "/api" || route.starts_with("/api/");
     if is_api || !request.is_navigation() {

@@ -31,12 +31,14 @@ fn protect(response: Response) -> Response {
 fn document(site: &Site) -> Asset<'static> {
     static RENDERED: OnceLock<(String, Vec<u8>)> = OnceLock::new();
     let (html, gzip) = RENDERED.get_or_init(|| {
-        // The name goes in last, so that nothing in it is taken for a placeholder.
+        // So that nothing in a name is taken for a placeholder.
+        let text = |name: &str| escape(name).replace('{', "&#123;");
         let html = TEMPLATE
             .replace("{{base}}", site.url.base_path())
             .replace("{{origin}}", site.url.origin())
             .replace("{{cookies}}", &(site.mode == SessionMode::Cookie).to_string())
-            .replace("{{name}}", &escape(&site.app_name));
+            .replace("{{name}}", &text(&site.app_name))
+            .replace("{{title}}", &text(&site.display_name));
         let mut encoder = GzEncoder::new(Vec::new(), Compression::best());
         let gzip = encoder.write_all(html.as_bytes()).and_then(|()| encoder.finish());
         (html, gzip.unwrap_or_default())

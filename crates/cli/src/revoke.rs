@@ -3,10 +3,10 @@
 use crate::{
     Global,
     account::{Deployment, expect},
-    output::{self, wrong_call},
+    output::{self, printable, wrong_call},
     password,
 };
-use anyhow::Result;
+use anyhow::{Context, Result, bail};
 use curfew_core::subject::Subject;
 use serde_json::{Value, json};
 use url::form_urlencoded::byte_serialize;
@@ -16,13 +16,13 @@ const TOKEN_VARIABLE: &str = "CURFEW_ADMIN_TOKEN";
 #[derive(clap::Args)]
 #[command(after_help = "\
 Examples:
-  curfew revoke user:alice --username admin
+  curfew revoke alice@example.com --username admin
   CURFEW_ADMIN_TOKEN=… curfew revoke user:oidc:6envpbh1yq5z --tenant acme-prod
 
 Give a local admin with --username, or an admin's access token in CURFEW_ADMIN_TOKEN.")]
 pub struct Args {
-    /// user:<username>, or user:oidc:<the provider's id of the user>
-    subject: String,
+    /// A username, an address, or a subject: user:<username> or user:oidc:<the provider's id>
+    who: String,
     /// A tenant from the tenants file [default: the environment's]
     #[arg(long)]
     tenant: Option<String>,
@@ -35,22 +35,27 @@ pub struct Args {
 }
 
 pub fn run(global: &Global, args: &Args) -> Result<()> {
-    let subject = Subject::parse(args.subject.trim());
-    let subject =
-        subject.ok_or_else(|| wrong_call("a subject is user:<username> or user:oidc:<id>"))?;
+    let who = args.who.trim();
+    let is_subject = who.starts_with("user:") || who.starts_with("oidc:");
+    let given = Subject::parse(who).filter(|_| is_subject);
+    if who.is_empty() || (is_subject && given.is_none()) {
+        return Err(wrong_call("give a username, an address, user:<username> or user:oidc:<id>"));
+    }
     let deployment = Deployment::find(global, args.tenant.as_ref(), args.url.as_ref())?;
-    let ended = match (&args.username, std::env::var(TOKEN_VARIABLE)) {
+    let act = |token: &str| {
+        let subject = given.clone().map_or_else(|| find_one(&deployment, who, token), Ok)?;
+        anyhow::Ok((revoke(&deployment, &subject, token)?, subject))
+    };
+    let (ended, subject) = match (&args.username, std::env::var(TOKEN_VARIABLE)) {
         (Some(admin), _) => {
             let token = deployment.sign_in(admin, &password::ask(admin, false)?)?.access;
-            let outcome = revoke(&deployment, &subject, &token);
+            let outcome = act(&token);
             if let Err(error) = deployment.leave(&token) {
                 output::warn(&format!("this command's own session is still open: {error}"));
             }
             outcome?
         }
-        (None, Ok(token)) if !token.trim().is_empty() => {
-            revoke(&deployment, &subject, token.trim())?
-        }
+        (None, Ok(token)) if !token.trim().is_empty() => act(token.trim())?,
         _ => {
             return Err(wrong_call(format!(
                 "give an admin with --username, or set {TOKEN_VARIABLE}"
@@ -58,9 +63,11 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
         }
     };
     let text = match ended {
-        0 => format!(
-            "{subject} had no sessions. If you expected some, check the subject on the admin page."
+        0 if is_subject => format!(
+            "Nothing was ended: {subject} had no sessions. To have a person looked up, give their \
+             username or address with no `user:`."
         ),
+        0 => format!("Nothing was ended: {subject} had no sessions."),
         _ => format!("Ended {ended} session{} of {subject}.", if ended == 1 { "" } else { "s" }),
     };
     output::done(
@@ -71,15 +78,56 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
     Ok(())
 }
 
+fn find_one(deployment: &Deployment, who: &str, token: &str) -> Result<Subject> {
+    let reply = deployment.get(&format!("admin/users?q={}", encode(who)), token)?;
+    if reply.status() == 404 {
+        bail!("this deployment is too old to look up a name. Give a subject, like user:{who}");
+    }
+    expect(&reply, 200, "Looking up the name")?;
+    let answer = reply.json();
+    let users =
+        answer.get("users").and_then(Value::as_array).context("the answer lists no users")?;
+    let text = |user: &Value, field: &str| user.get(field).and_then(Value::as_str).map(printable);
+    match users.as_slice() {
+        [] => bail!(
+            "nobody has the username or address `{who}`, so nothing was ended. A user of the \
+             provider is known once they have signed in, and a removed local user is user:NAME"
+        ),
+        [user] => {
+            let subject = user.get("subject").and_then(Value::as_str).and_then(Subject::parse);
+            subject.context("the answer names no subject")
+        }
+        several => {
+            let line = |user| {
+                ["subject", "name", "email"]
+                    .into_iter()
+                    .filter_map(|f| text(user, f))
+                    .collect::<Vec<_>>()
+                    .join("  ")
+            };
+            let lines: Vec<String> = several.iter().map(line).collect();
+            bail!(
+                "{} people match `{who}`, so nothing was ended. Give one subject:\n  {}",
+                lines.len(),
+                lines.join("\n  ")
+            )
+        }
+    }
+}
+
 fn revoke(deployment: &Deployment, subject: &Subject, token: &str) -> Result<usize> {
-    let segment =
-        byte_serialize(subject.as_str().as_bytes()).collect::<String>().replace('+', "%20");
-    let listed = deployment.get(&format!("admin/users/{segment}/sessions"), token)?;
+    let route = format!("admin/users/{}", encode(subject.as_str()));
+    // The first release does not say how many it ended.
+    let listed = deployment.get(&format!("{route}/sessions"), token)?;
     expect(&listed, 200, "Listing the sessions")?;
-    expect(
-        &deployment.post(&format!("admin/users/{segment}/logout"), Some(token), &json!({}))?,
-        204,
-        "Ending the sessions",
-    )?;
-    Ok(listed.json().get("sessions").and_then(Value::as_array).map_or(0, Vec::len))
+    let ended = deployment.post(&format!("{route}/logout"), Some(token), &json!({}))?;
+    expect(&ended, 204, "Ending the sessions")?;
+    let stated = ended.header("curfew-sessions-ended").and_then(|count| count.parse().ok());
+    Ok(stated.unwrap_or_else(|| {
+        listed.json().get("sessions").and_then(Value::as_array).map_or(0, Vec::len)
+    }))
+}
+
+fn encode(text: &str) -> String {
+    byte_serialize(text.as_bytes()).collect::<String>().replace('+', "%20")
 }

@@ -1,10 +1,12 @@
 //! The audit trail: one JSON log line for each event, and the most recent events in the store.
 
 use crate::{
-    Result, log,
+    Result,
+    directory::Directory,
+    log,
     platform::{Clock, Millis, Store},
     store::{self, Keys},
-    subject::{Caller, SessionId, Subject},
+    subject::{Caller, Profile, SessionId, Subject},
 };
 use serde::{Deserialize, Serialize};
 
@@ -49,7 +51,13 @@ pub struct Event {
     action: Action,
     subject: Option<Subject>,
     #[serde(skip_serializing_if = "Option::is_none")]
+    username: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    name: Option<String>,
+    #[serde(skip_serializing_if = "Option::is_none")]
     actor: Option<Subject>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    actor_username: Option<String>,
     #[serde(skip_serializing_if = "Option::is_none")]
     session_id: Option<SessionId>,
     #[serde(skip_serializing_if = "Option::is_none")]
@@ -69,7 +77,10 @@ impl Event {
             at: 0,
             action,
             subject,
+            username: None,
+            name: None,
             actor: None,
+            actor_username: None,
             session_id: None,
             detail: None,
             incomplete: false,
@@ -81,8 +92,12 @@ impl Event {
         Self { session_id: Some(id.clone()), ..self }
     }
 
-    pub(crate) fn by(self, actor: &Subject) -> Self {
-        Self { actor: Some(actor.clone()), ..self }
+    pub(crate) fn named(self, profile: &Profile) -> Self {
+        Self { username: Some(profile.username.clone()), name: profile.name.clone(), ..self }
+    }
+
+    pub(crate) fn by(self, actor: &Subject, profile: &Profile) -> Self {
+        Self { actor: Some(actor.clone()), actor_username: Some(profile.username.clone()), ..self }
     }
 
     pub(crate) fn incomplete(self, incomplete: bool) -> Self {
@@ -146,6 +161,16 @@ impl<'a, P: Clock + Store> Trail<'a, P> {
     pub(crate) async fn store(&self, event: &mut Event) -> Result<()> {
         event.at = self.platform.now();
         event.id = event.at * IDS_PER_MILLISECOND;
+        match event.subject.as_ref().filter(|_| event.username.is_none()) {
+            Some(subject) if subject.is_providers() => {
+                let card =
+                    Directory { platform: self.platform, keys: self.keys }.card(subject).await?;
+                (event.username, event.name) =
+                    card.map_or((None, None), |card| (Some(card.username), card.name));
+            }
+            Some(local) => event.username = local.as_str().strip_prefix("user:").map(str::to_owned),
+            None => {}
+        }
         let ring = match event.action {
             Action::Login => LOGINS,
             Action::LoginFailed => FAILURES,

@@ -107,7 +107,7 @@ impl Error {
     }
 
     pub fn log(&self) {
-        crate::log::line("error", self);
+        crate::log::error(self);
     }
 
     /// True when the request was judged and refused; false when it could not be judged.

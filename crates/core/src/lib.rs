@@ -7,12 +7,13 @@
 
 pub mod audit;
 pub mod digest;
+mod directory;
 pub mod error;
 pub mod gate;
 pub mod http;
 #[cfg(any(test, fuzzing))]
 pub mod invariants;
-mod log;
+pub mod log;
 pub mod oidc;
 pub mod password;
 pub mod platform;

@@ -47,6 +47,8 @@ pub fn request(method: &'static str, headers: &[(&str, &str)]) -> Request {
 static SETTINGS: LazyLock<(Site, Keyring, LocalUsers)> =
     LazyLock::new(|| (group(&[]), group(&[]), group(&[])));
 
+pub const UNORDERED: [&str; 3] = ["|audit|", "|card", "|name|"];
+
 pub type Data = BTreeMap<String, Vec<u8>>;
 
 /// Holds the one refresh token that the provider takes, which is the number of times it was asked.
@@ -187,9 +189,11 @@ impl Node {
         work: impl FnOnce(&mut Data) -> Option<Vec<u8>>,
     ) -> Result<Option<Vec<u8>>> {
         self.calls.update(|calls| calls + 1);
-        // No stepped test reads the audit trail or fills these slots, so their order cannot matter.
+        // No stepped test reads these keys or fills these slots, so their order cannot matter.
         let slot = key.rsplit_once("|session|").and_then(|(_, slot)| slot.parse::<u32>().ok());
-        if key.contains("|audit|") || slot.is_some_and(|slot| !(1..=4).contains(&slot)) {
+        if UNORDERED.iter().any(|part| key.contains(part))
+            || slot.is_some_and(|slot| !(1..=4).contains(&slot))
+        {
             return Ok(work(&mut self.data.borrow_mut()));
         }
         std::future::poll_fn(|context| match self.permits.get() {

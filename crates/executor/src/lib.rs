@@ -32,6 +32,7 @@ struct Task {
     set: WaitableSet,
     waiting: Vec<(Waitable, Callback)>,
     marked: bool,
+    label: String,
 }
 
 /// Never borrowed while a job or a callback runs.
@@ -58,7 +59,14 @@ impl Tasks {
             let id = self.all.len();
             let waker = Arc::new(TaskWaker(id)).into();
             let (jobs, waiting) = (Vec::new(), Vec::new());
-            self.all.push(Task { waker, jobs, set: abi::new_set(), waiting, marked: false });
+            self.all.push(Task {
+                waker,
+                jobs,
+                set: abi::new_set(),
+                waiting,
+                marked: false,
+                label: String::new(),
+            });
             id
         })
     }
@@ -112,6 +120,15 @@ pub fn mark(is_marked: bool) {
 
 pub fn is_marked() -> bool {
     with_current(|task| task.marked)
+}
+
+/// Names the current request, for the log.
+pub fn set_label(label: &str) {
+    with_current(|task| label.clone_into(&mut task.label));
+}
+
+pub fn label() -> String {
+    with_current(|task| task.label.clone())
 }
 
 /// Like `resume`, this returns what the runtime should do next.

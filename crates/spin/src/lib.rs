@@ -2,6 +2,7 @@
 
 mod deadline;
 pub mod examine;
+mod log;
 mod outbound;
 pub mod private;
 mod serve;
@@ -11,6 +12,7 @@ mod turns;
 
 pub use curfew_executor::spawn;
 pub use deadline::{hurry, next_tick, persist};
+pub use log::begin_log;
 pub use serve::{Incoming, into_wasi};
 pub use spin_sdk::wasip3;
 pub use store::increment_here;

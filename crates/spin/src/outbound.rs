@@ -44,7 +44,13 @@ impl Outbound for Spin {
                 "failed the TLS handshake. If its certificate is from a private CA, name that CA's \
                  file in the runtime's `SSL_CERT_FILE`"
             }
-            Some(Err(_)) => "could not be reached",
+            Some(Err(ErrorCode::ConnectionRefused)) => {
+                "could not be reached: it refused the connection"
+            }
+            Some(Err(ErrorCode::ConnectionTimeout | ErrorCode::ConnectionReadTimeout)) => {
+                "could not be reached in time"
+            }
+            Some(Err(_)) => "could not be reached, or broke off the connection",
         };
         Err(Code::ProviderUnreachable
             .because(format!("The provider at {place} {problem}. Try again shortly.")))

@@ -33,7 +33,8 @@ impl Private {
     ) -> Result<Option<T>> {
         let denied = || invalid(self.0, "names no component that spin.toml lets this one call");
         let name = settings::own(self.0, &self.1).await?.ok_or_else(denied)?;
-        let url = format!("http://{name}.spin.internal").parse().map_err(|_| denied())?;
+        // The path only names the route in its log.
+        let url = format!("http://{name}.spin.internal/{name}").parse().map_err(|_| denied())?;
         let headers = arguments.map(|argument| (ARGUMENT, argument)).into();
         let response = outbound::request(&Method::Post, &url, headers, Vec::new()).await;
         let answer = response.map_err(|_| denied())?.get_headers().get(ANSWER).pop();

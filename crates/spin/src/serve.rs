@@ -47,6 +47,7 @@ macro_rules! serve {
             raw: $crate::wasip3::http::types::Request,
         ) -> Result<$crate::wasip3::http::types::Response, $crate::wasip3::http::types::ErrorCode> {
             let (head, incoming) = $crate::Incoming::split(raw);
+            $crate::begin_log(head.path()).await;
             $crate::into_wasi($handler(head, incoming).await.unwrap_or_else(Into::into))
         }
     };

@@ -28,6 +28,24 @@ static BUCKET: OnceLock<buckets::Bucket> = OnceLock::new();
 /// store's URL and password.
 type Problem = &'static str;
 const FAILED: Problem = "failed";
+/// Words of Redis, SQLite or the system that the runtime's message may have, and what they mean.
+const CAUSES: [(&[&str], Problem); 9] = [
+    (&["refused"], "refused the connection"),
+    (&["auth", "wrongpass", "noperm"], "refused our password or its rights"),
+    (&["certificate", "tls"], "has a certificate that is not trusted"),
+    (&["lookup", "resolve"], "has a name that does not resolve"),
+    (&["timed out", "timeout"], "did not answer in time"),
+    (&["broken pipe", "reset", "end of file", "closed", "terminated"], "closed the connection"),
+    (&["readonly", "read only"], "is read-only"),
+    (&["maxmemory", "is full", "no space"], "is full"),
+    (&["loading", "locked"], "is busy"),
+];
+
+fn cause_in(message: &str) -> Problem {
+    let message = message.to_ascii_lowercase();
+    let found = CAUSES.iter().find(|(words, _)| words.iter().any(|word| message.contains(word)));
+    found.map_or(FAILED, |(_, problem)| problem)
+}
 
 /// Gives `work` a deadline. Once the store has failed a request, the request does not wait for it
 /// again, however many more calls it goes on to make. Pinned, or each layer would hold a copy of it.
@@ -49,7 +67,8 @@ async fn with_store<T>(
         key_value::Error::AccessDenied | key_value::Error::NoSuchStore => {
             "is not granted to this component in spin.toml"
         }
-        _ => FAILED,
+        key_value::Error::Other(message) => cause_in(&message),
+        key_value::Error::StoreTableFull => FAILED,
     };
     let work = pin!(async move {
         let _turn = turns::shared().await;
@@ -90,7 +109,12 @@ pub async fn increment_here(key: &str, delta: i64) -> Result<i64> {
     let work = pin!(async {
         turns::alone().await;
         let bucket = once(&BUCKET, async || buckets::open(LABEL)).await;
-        bucket.and_then(|bucket| atomics::increment(bucket, key, delta)).map_err(|_| FAILED)
+        bucket.and_then(|bucket| atomics::increment(bucket, key, delta)).map_err(
+            |error| match error {
+                buckets::Error::Other(message) => cause_in(&message),
+                _ => FAILED,
+            },
+        )
     });
     attempt(work).await
 }

@@ -10,9 +10,22 @@ const CORE: &str = "crates/core";
 const EXECUTOR: &str = "crates/executor";
 
 /// The core's modules. Each may import only those that come after it, so they form no cycle.
-const ORDER: [&str; 14] = [
-    "gate", "oidc", "password", "http", "session", "audit", "token", "store", "settings",
-    "subject", "digest", "platform", "error", "log",
+const ORDER: [&str; 15] = [
+    "gate",
+    "oidc",
+    "password",
+    "http",
+    "session",
+    "audit",
+    "directory",
+    "token",
+    "store",
+    "settings",
+    "subject",
+    "digest",
+    "platform",
+    "error",
+    "log",
 ];
 /// Tests may import anything.
 const TEST_FILES: [&str; 5] = ["tests", "races", "testing", "invariants", "properties"];

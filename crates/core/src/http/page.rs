@@ -7,7 +7,7 @@ use crate::{
 };
 
 const POLICY: &str =
-    "default-src 'none'; style-src 'self'; base-uri 'none'; frame-ancestors 'none'";
+    "default-src 'none'; style-src 'self'; img-src 'self'; base-uri 'none'; frame-ancestors 'none'";
 
 /// For programs, and for errors that no page helps with, it is the usual JSON. `app` is the one whose
 /// host was asked, if that is known.
@@ -26,7 +26,7 @@ pub fn explain(site: &Site, app: Option<&App>, request: &Request, error: Error) 
     let link = link.map(|(label, route)| {
         format!(r#"<a class="button primary" href="{home}{route}">{label}</a>"#)
     });
-    let (name, text) = (escape(&site.app_name), escape(&error.description.replace('`', "")));
+    let (name, text) = (escape(&site.display_name), escape(&error.description.replace('`', "")));
     let base =
         if app.is_some() || error.code == Code::UnknownHost { "" } else { site.url.base_path() };
     let html = format!(
@@ -36,7 +36,8 @@ pub fn explain(site: &Site, app: Option<&App>, request: &Request, error: Error) 
 <meta name="viewport" content="width=device-width, initial-scale=1">
 <title>{title} · {name}</title>
 <link rel="stylesheet" href="{base}/curfew/style.css">
-<main class="card solo"><div class="brand">{name}</div><h1>{title}</h1><p>{text}</p>{}</main>
+<link rel="stylesheet" href="{base}/curfew/accent.css">
+<main class="card solo"><div class="brand"><img src="{base}/curfew/logo" alt=""><span>{name}</span></div><h1>{title}</h1><p>{text}</p>{}</main>
 "#,
         link.unwrap_or_default()
     );

@@ -18,7 +18,7 @@ use crate::{
     session::{Authenticated, Login},
     settings::Admission,
     store::Limit,
-    subject::{Caller, Hint, Subject},
+    subject::{Caller, Hint, Profile, Subject},
 };
 use hmac_sha256::Hash;
 use url::Url;
@@ -40,6 +40,7 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
 #[derive(Default)]
 struct Trace {
     subject: Option<Subject>,
+    profile: Option<Profile>,
     /// Whether the caller brought something bad, as against the provider failing or our client being wrong.
     is_callers_fault: bool,
 }
@@ -62,6 +63,7 @@ impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
             && error.code != Code::StoreUnavailable
         {
             let event = Event::new(Action::LoginFailed, trace.subject.as_ref(), caller);
+            let event = trace.profile.iter().fold(event, Event::named);
             Trail::new(platform, keys).record(event.detail(&error.code.name())).await;
             if trace.is_callers_fault {
                 limiter.count().await?;
@@ -100,6 +102,7 @@ impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
         let mut claims = UserClaims::new(&token.subject, Some(&token.signed), provider.settings);
         let userinfo = provider.complete(&mut claims, &discovery, &granted).await;
         let login = claims.login(&token.signed)?;
+        trace.profile = Some(login.profile.clone());
         let admitted = admission.check(&login);
         if let Err(error) = userinfo {
             // Userinfo is optional, so it stops only a sign-in that cannot do without it.

@@ -41,14 +41,14 @@ impl<P: Clock + Store> Sessions<'_, P> {
         self.audited(session.event(Action::Logout, caller).detail(scope.detail()), outcome).await
     }
 
-    /// Ends every session of a user, on the word of an administrator. `None` if there were none.
+    /// Ends every session of a user, on the word of an administrator. Returns how many there were.
     pub async fn end_all(
         &self,
         subject: &Subject,
         users: &LocalUsers,
         admin: &LiveSession,
         caller: &Caller,
-    ) -> Result<Option<Scope>> {
+    ) -> Result<usize> {
         let own = Some(&admin.record).filter(|_| admin.subject == *subject);
         let outcome = async {
             let before = self.revoke(subject, own).await?;
@@ -57,12 +57,12 @@ impl<P: Clock + Store> Sessions<'_, P> {
                 .live(now)
                 .partition(|record| local_profile(subject, record, users).is_some());
             self.audit_lapsed(subject, &before, withdrawn).await;
-            Ok((!live.is_empty()).then_some(Scope::Everywhere))
+            Ok(live.len())
         }
         .await;
-        let detail = if matches!(outcome, Ok(None)) { "none" } else { Scope::Everywhere.detail() };
+        let detail = if matches!(outcome, Ok(0)) { "none" } else { Scope::Everywhere.detail() };
         let event = Event::new(Action::AdminLogout, Some(subject), caller);
-        self.audited(event.by(&admin.subject).detail(detail), outcome).await
+        self.audited(event.by(&admin.subject, admin.profile()).detail(detail), outcome).await
     }
 
     /// Ends one session, on the word of its owner or of an administrator.
@@ -77,7 +77,9 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let record = snapshot.live(self.platform.now()).find(|record| record.id.as_str() == id);
         let record = record.ok_or_else(|| Code::NotFound.because("There is no such session."))?;
         let action = if by.subject == *subject { Action::Logout } else { Action::AdminLogout };
-        let event = Event::new(action, Some(subject), caller).session(&record.id).by(&by.subject);
+        let event = Event::new(action, Some(subject), caller)
+            .session(&record.id)
+            .by(&by.subject, by.profile());
         self.audited(event.detail(Scope::Device.detail()), self.remove(subject, &[record]).await)
             .await
     }

@@ -199,6 +199,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         state.note(exam.is_use, exam.lifetimes, now);
         let key = self.keys.examination(&session.subject, session.id().slot());
         self.write_beside(session, &key, &state).await?;
+        self.make_findable(session, false).await;
         exam.holds_until(&state, now)
     }
 

@@ -7,6 +7,7 @@ mod examined;
 mod find;
 mod list;
 mod notice;
+mod people;
 mod record;
 mod rotate;
 mod sid_index;
@@ -21,6 +22,7 @@ pub use examine::{Examination, Passed, Step, Testimony, Witness};
 pub(crate) use find::Visit;
 pub use list::Device;
 pub use notice::Notice;
+pub use people::Person;
 pub(crate) use record::{Login, Record};
 pub(crate) use start::Authenticated;
 pub use start::SignedIn;
@@ -81,7 +83,7 @@ impl LiveSession {
     }
 
     fn event(&self, action: Action, caller: &Caller) -> Event {
-        Event::new(action, Some(&self.subject), caller).session(self.id())
+        Event::new(action, Some(&self.subject), caller).session(self.id()).named(self.profile())
     }
 }
 

@@ -4,7 +4,7 @@ use super::{Notice, Scope, Tokens};
 use crate::{
     platform::{DAY, MINUTE, Millis, SECOND},
     subject::{Caller, Subject},
-    testing::{Data, Node, T},
+    testing::{Data, Node, T, UNORDERED},
 };
 use futures::{FutureExt, executor::block_on, future::LocalBoxFuture};
 use std::{
@@ -86,7 +86,7 @@ fn explore(before: &Node, calls: &[(Call, Millis)], check: impl Fn(&[Option<Answ
             answers[turn] = running[turn].as_mut().now_or_never();
         }
         let seen: Vec<_> = nodes.iter().map(|node| node.seen.borrow().clone()).collect();
-        data.borrow_mut().retain(|key, _| !key.contains("|audit|"));
+        data.borrow_mut().retain(|key, _| !UNORDERED.iter().any(|part| key.contains(part)));
         if visited.insert(hasher.hash_one((&*data.borrow(), seen))) {
             check(&answers, &Node::on(data.clone(), T, 9));
             let unfinished = (0..calls.len()).filter(|turn| answers[*turn].is_none());

@@ -63,6 +63,10 @@ impl Record {
         let action = if now < self.expires_at { if_unexpired } else { Action::SessionExpired };
         // Nobody asked for this, so the caller is the one who signed in.
         let event = Event::new(action, Some(subject), &self.caller).session(&self.id);
+        let event = match self.provider_login() {
+            Some(login) => event.named(&login.profile),
+            None => event,
+        };
         Some(event).filter(|_| self.signed_in_at >= revoked_before)
     }
 

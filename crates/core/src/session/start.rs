@@ -86,6 +86,7 @@ impl<P: Clock + Random + Store> Sessions<'_, P> {
         self.unindex(&subject, gone, kept.into_iter().chain([&record])).await?;
 
         let session = LiveSession { subject, record, local_profile, generation: 0 };
+        self.make_findable(&session, true).await;
         self.audit(session.event(Action::Login, caller)).await;
         Ok(SignedIn { session, hint: rotation.hint, passed: Passed(examined.due_at) })
     }

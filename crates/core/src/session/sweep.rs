@@ -10,7 +10,7 @@ use crate::{
     subject::Subject,
 };
 use serde::Serialize;
-use std::collections::BTreeMap;
+use std::collections::{BTreeMap, BTreeSet};
 
 #[derive(Debug, Default, Serialize)]
 #[serde(rename_all = "camelCase")]
@@ -35,11 +35,20 @@ impl<P: Clock + Store> Sessions<'_, P> {
             }
         }
         let mut swept = Swept { users_seen: by_user.len(), ..Swept::default() };
+        let mut gone = BTreeSet::new();
         for (subject, keys) in by_user {
             let subject = Subject::restore(subject);
             let removed = self.sweep_user(&subject, &keys, session_lasts, dry_run).await?;
-            swept.users_removed += usize::from(removed == keys.len());
+            gone.extend((removed == keys.len()).then(|| subject.to_string()));
             swept.keys_removed += removed;
+        }
+        swept.users_removed = gone.len();
+        let prefix = self.keys.names();
+        for key in listing.iter().filter(|key| key.starts_with(&prefix)) {
+            let holder = self.directory().rightful_holder(key).await?;
+            if holder.is_none_or(|holder| dry_run && gone.contains(holder.as_str())) {
+                swept.keys_removed += self.discard([key.clone()], &[key], dry_run).await?;
+            }
         }
         let prefix = self.keys.provider_sessions();
         for key in listing.iter().filter(|key| key.starts_with(&prefix)) {
@@ -99,8 +108,9 @@ impl<P: Clock + Store> Sessions<'_, P> {
             return Ok(removed);
         }
         let counter = [self.keys.slot_counter(subject), self.keys.sweep_mark(subject)];
-        let cut_off = self.discard([self.keys.revoked_before(subject)], keys, dry_run).await?;
-        Ok(removed + counter.iter().filter(|key| keys.contains(key)).count() + cut_off)
+        let last = [self.keys.revoked_before(subject), self.keys.card(subject)];
+        let last = self.discard(last, keys, dry_run).await?;
+        Ok(removed + counter.iter().filter(|key| keys.contains(key)).count() + last)
     }
 
     async fn index_entry_is_needed(&self, key: &str) -> Result<bool> {

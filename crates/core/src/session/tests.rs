@@ -131,7 +131,7 @@ fn ten_thousand_sign_ins_keep_the_newest_fifty_in_a_fixed_number_of_keys() {
     assert_eq!(live, [[false; 50], [true; 50]].concat());
     assert_eq!(
         (node.keys("|user:").len(), node.keys("|sid|").len(), node.keys("|audit|").len()),
-        (151, 50, 2001 + 1001)
+        (152, 50, 2001 + 1001)
     );
 }
 

@@ -2,6 +2,7 @@
 
 mod access;
 mod apps;
+mod brand;
 mod lifetimes;
 mod local_users;
 mod path_rules;
@@ -12,6 +13,7 @@ mod site;
 
 pub use access::{Admission, TrustedProxies};
 pub use apps::{App, Apps};
+pub use brand::{AccentColor, Image, Logo};
 pub use lifetimes::Lifetimes;
 pub use local_users::{LocalUser, LocalUsers};
 pub use path_rules::{Access, PathRules, is_plain};
@@ -24,7 +26,10 @@ use crate::{Code, Error, Result, platform::Millis};
 
 /// The settings that the first release's `spin.toml` grants to no component, and the value that each
 /// has where it is not granted. What cannot be turned off there is not turned on.
-pub const ADDED: [(&str, &str); 8] = [
+pub const ADDED: [(&str, &str); 11] = [
+    ("display_name", ""),
+    ("logo", ""),
+    ("accent_color", ""),
     ("app_origins", ""),
     ("session_idle_timeout", ""),
     ("oidc_recheck", "off"),
@@ -101,9 +106,11 @@ const fn check<G: Group>() -> Check {
     (G::NAMES, |variables| G::parse(variables).err())
 }
 
-const GROUPS: [Check; 13] = [
+const GROUPS: [Check; 15] = [
     check::<Site>(),
     check::<Apps>(),
+    check::<Logo>(),
+    check::<AccentColor>(),
     check::<TokenSecrets>(),
     check::<Lifetimes>(),
     check::<LocalUsers>(),

@@ -18,18 +18,28 @@ impl SessionMode {
 pub struct Site {
     pub url: PublicUrl,
     pub app_name: String,
+    pub display_name: String,
     pub mode: SessionMode,
 }
 
 impl Group for Site {
-    const NAMES: &'static [&'static str] = &["public_url", "app_name", "session_mode"];
+    const NAMES: &'static [&'static str] =
+        &["public_url", "app_name", "display_name", "session_mode"];
 
     fn parse(variables: &Variables) -> Result<Self> {
         let url = PublicUrl::parse(variables)?;
         let app_name = variables.get("app_name").unwrap_or("cameleer");
-        if app_name.chars().count() > 64 || app_name.contains(char::is_control) {
-            return Err(invalid("app_name", "must be one line of at most 64 characters"));
+        let display_name = variables.get("display_name").unwrap_or(app_name);
+        for (setting, name) in [("app_name", app_name), ("display_name", display_name)] {
+            if name.chars().count() > 64 || name.contains(char::is_control) {
+                return Err(invalid(setting, "must be one line of at most 64 characters"));
+            }
         }
-        Ok(Self { url, app_name: app_name.to_owned(), mode: SessionMode::parse(variables)? })
+        Ok(Self {
+            url,
+            app_name: app_name.to_owned(),
+            display_name: display_name.to_owned(),
+            mode: SessionMode::parse(variables)?,
+        })
     }
 }

@@ -44,6 +44,18 @@ impl<'a> Keys<'a> {
         self.user(subject, "swept", "")
     }
 
+    pub(crate) fn card(&self, subject: &Subject) -> String {
+        self.user(subject, "card", "")
+    }
+
+    pub(crate) fn names(&self) -> String {
+        format!("{}|name|", self.tenant)
+    }
+
+    pub(crate) fn name(&self, name: &str, place: u32) -> String {
+        format!("{}{}|{place}", self.names(), digest::fingerprint(name))
+    }
+
     pub(crate) fn session(&self, subject: &Subject, slot: u32) -> String {
         self.user(subject, "session|", &slot.to_string())
     }

@@ -49,6 +49,10 @@ impl Subject {
         Self(text)
     }
 
+    pub fn is_providers(&self) -> bool {
+        self.0.starts_with("user:oidc:")
+    }
+
     pub fn as_str(&self) -> &str {
         &self.0
     }

@@ -84,7 +84,7 @@ fn store(accessor: &Accessor<State>) -> Arc<Store> {
 }
 
 fn answer<T>(outcome: anyhow::Result<T>) -> Result<(Result<T, StoreError>,)> {
-    Ok((outcome.map_err(|error| StoreError::Other(error.to_string())),))
+    Ok((outcome.map_err(|error| StoreError::Other(format!("{error:#}"))),))
 }
 
 fn add_store(linker: &mut Linker<State>) -> Result<()> {
@@ -131,7 +131,7 @@ fn add_counters(linker: &mut Linker<State>) -> Result<()> {
                 Ok((store
                     .increment(&key, delta)
                     .await
-                    .map_err(|e| BucketError::Other(e.to_string())),))
+                    .map_err(|e| BucketError::Other(format!("{e:#}"))),))
             })
         },
     )

@@ -86,13 +86,17 @@ impl Network {
 }
 
 fn cause_of(error: &(dyn std::error::Error + 'static)) -> Error {
-    // An I/O error's `source` skips the error that it wraps.
-    let wrapped = error.downcast_ref::<std::io::Error>().and_then(|error| error.get_ref());
+    let io = error.downcast_ref::<std::io::Error>();
+    if io.is_some_and(|error| error.kind() == std::io::ErrorKind::ConnectionRefused) {
+        return Error::ConnectionRefused;
+    }
+    // Its `source` skips the error that it wraps.
+    let wrapped = io.and_then(|error| error.get_ref());
     match (error.downcast_ref::<rustls::Error>(), wrapped) {
         (Some(rustls::Error::InvalidCertificate(_)), _) => Error::TlsCertificateError,
         (Some(_), _) => Error::TlsProtocolError,
         (None, Some(inner)) => cause_of(inner),
-        (None, None) => error.source().map_or(Error::ConnectionRefused, cause_of),
+        (None, None) => error.source().map_or(Error::DestinationUnavailable, cause_of),
     }
 }
 
