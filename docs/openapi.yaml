@@ -110,6 +110,25 @@ paths:
         '400': { $ref: '#/components/responses/Error' }
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { $ref: '#/components/responses/Error' }
+  /api/v1/auth/device/register:
+    post:
+      operationId: registerDevice
+      summary: Device Bound Session Credentials. The browser itself calls it after a sign-in.
+      security: [{ cookie: [] }]
+      responses:
+        '200': { description: The session's instructions, content: { application/json: {} } }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+  /api/v1/auth/device/renew:
+    post:
+      operationId: renewDevice
+      summary: The browser itself calls it when a bound session's access cookie has gone.
+      security: [{ cookie: [] }]
+      responses:
+        '200': { description: "The session's instructions, and new cookies", content: { application/json: {} } }
+        '401': { $ref: '#/components/responses/Unauthorized' }
+        '403':
+          description: A challenge to sign
+          headers: { Secure-Session-Challenge: { required: true, schema: { type: string } } }
   /api/v1/auth/me:
     get:
       operationId: me
@@ -397,7 +416,7 @@ components:
              invalid_grant, malformed_token, unsupported_algorithm, unknown_key, bad_signature, wrong_issuer,
              wrong_audience, wrong_nonce, wrong_token_type, wrong_algorithm, wrong_subject, missing_claim, clock_skew,
              login_not_forced, provider_unreachable, provider_invalid, provider_silent, misconfigured,
-             store_unavailable, runtime_unavailable, internal]
+             store_unavailable, invalid_dpop_proof, renewal_needed, binding_required, runtime_unavailable, internal]
         error_description: { type: string }
     Alive:
       type: object
@@ -415,6 +434,7 @@ components:
         displayName: { type: string }
         local: { type: boolean }
         sso: { type: boolean }
+        deviceBinding: { enum: [prefer, require], description: Absent if it is off. }
         cookies: { const: true, description: Present in cookie mode. }
         endSessionUrl: { type: string, description: 'If asked for, and the provider has one. It holds no hint.' }
     SignOut:
@@ -431,6 +451,7 @@ components:
         accessToken: { type: string }
         refreshToken: { type: string }
         logoutToken: { type: string, description: Good only for signing out. }
+        bound: { const: true, description: The session is bound to its device. }
         expiresIn: { type: integer, description: Seconds. }
         endSessionUrl: { type: [string, 'null'] }
         returnTo: { type: string, description: After single sign-on. A path from the origin's root. }
@@ -488,6 +509,7 @@ components:
             properties:
               id: { type: string }
               current: { type: boolean }
+              bound: { const: true }
               signedInAt: { type: integer }
               lastRefreshAt: { type: integer }
               userAgent: { type: string }
@@ -496,7 +518,7 @@ components:
     Action:
       enum:
         [login, login_failed, logout, token_reuse, access_withdrawn, admin_logout, provider_logout,
-         session_evicted, session_expired]
+         session_evicted, session_expired, proof_refused]
     Audit:
       type: object
       required: [events, next]

@@ -1,6 +1,7 @@
 /** Refreshing the tokens, so that neither a second tab nor a lost answer looks like theft. */
 
 import { DEADLINE, readJson } from './client-api.js';
+import { proofForRefresh, skewOf } from './client-device.js';
 import { sessionIdOf } from './client-session.js';
 import { COOKIE, LOCAL, MEMORY, Shelf, TAB, channel, locked } from './client-storage.js';
 
@@ -56,7 +57,7 @@ export class Refresher {
     const session = this.#session;
     const before = session.read();
     if (before?.renewAt !== seen?.renewAt) return before !== null;
-    const tokens = await this.#ask(before?.refreshToken);
+    const tokens = await this.#ask(before);
     // A sign-out or sign-in came first, and must not be undone.
     if (this.#isSigningOut() || session.read()?.id !== before?.id) return false;
     if (tokens) {
@@ -75,16 +76,42 @@ export class Refresher {
   /**
    * The key is made just before, so that nobody who copied the token earlier has it, and is kept until
    * an answer comes. With it the server takes the same token again.
-   * @param {string} [refreshToken]
+   * @param {Stored | null} stored
    * @returns {Promise<import('./client-session.js').Tokens | null>} Null if the session is over.
    */
-  async #ask(refreshToken) {
+  async #ask(stored) {
     const { name } = this.#session;
     const key = shelf.get(`${name}-retry-key`) ?? crypto.randomUUID();
     shelf.put({ [`${name}-retry-key`]: key });
-    const response = await this.#api.post('refresh', { refreshToken }, { 'idempotency-key': key });
-    const tokens = response.status === 401 ? null : await readJson(response);
+    /** @param {number} [skew] */
+    const post = async (skew) => {
+      const proof = skew === undefined ? {} : await proofForRefresh(name, this.#api.url('refresh'), skew);
+      return this.#api.post(
+        'refresh',
+        { refreshToken: stored?.refreshToken },
+        { 'idempotency-key': key, ...proof },
+      );
+    };
+    let response = await post(stored?.skew);
+    // This browser's clock may have been changed since the last answer.
+    if ((await errorOf(response)) === 'invalid_dpop_proof') response = await post(skewOf(response));
+    const error = await errorOf(response);
+    // A renewal that the browser has put off may come with the next request.
+    const isOver = error === 'invalid_dpop_proof' || (response.status === 401 && error !== 'renewal_needed');
+    const tokens = isOver ? null : await readJson(response);
     dropRetryKey(name);
     return tokens;
   }
+}
+
+/** @param {Response} response @returns {Promise<string | undefined>} */
+async function errorOf(response) {
+  return response.ok
+    ? undefined
+    : (
+        await response
+          .clone()
+          .json()
+          .catch(() => null)
+      )?.error;
 }

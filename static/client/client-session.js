@@ -11,6 +11,7 @@ import { LOCAL, MEMORY, Shelf, TAB, cookies, orNull, parse } from './client-stor
  * @property {string | null} endSessionUrl
  * @property {string} [refreshToken]
  * @property {string} [logoutToken]
+ * @property {number} [skew] Only if a refresh needs a proof: how far the server's clock is ahead.
  */
 
 /**
@@ -21,11 +22,12 @@ import { LOCAL, MEMORY, Shelf, TAB, cookies, orNull, parse } from './client-stor
  * @property {string} [logoutToken]
  * @property {string | null} endSessionUrl
  * @property {number} expiresIn
+ * @property {boolean} [bound]
  */
 
 const shelf = new Shelf(LOCAL, TAB, MEMORY);
 
-/** Each character of a value is one byte of its UTF-8. @param {string} [token] @returns {{sid?: string, sub?: string}} */
+/** Each character of a value is one byte of its UTF-8. @param {string} [token] @returns {{sid?: string, sub?: string, iat?: number}} */
 export function claimsOf(token) {
   const claims = token?.split('.')[1]?.replaceAll('-', '+').replaceAll('_', '/');
   return parse(orNull(() => atob(claims ?? ''))) ?? {};
@@ -72,7 +74,7 @@ export class Session {
    * @param {Tokens} tokens @param {string} id @param {boolean} sso
    * @returns {'browser' | 'tab' | 'page'} Who will find it.
    */
-  keep({ accessToken, refreshToken, logoutToken, endSessionUrl, expiresIn }, id, sso) {
+  keep({ accessToken, refreshToken, logoutToken, endSessionUrl, expiresIn, bound }, id, sso) {
     /** @type {Stored} */
     const stored = {
       id,
@@ -81,6 +83,7 @@ export class Session {
       endSessionUrl,
       refreshToken,
       logoutToken,
+      ...(bound && accessToken && { skew: (claimsOf(accessToken).iat ?? 0) * 1000 - Date.now() }),
     };
     const place = shelf.put({
       ...(accessToken && { [this.#keys[1]]: accessToken }),

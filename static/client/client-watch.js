@@ -1,6 +1,7 @@
 /** Noticing that the session has been ended from elsewhere, while the page just sits there. */
 
 import { readJson } from './client-api.js';
+import { base64url } from './client-device.js';
 import { claimsOf } from './client-session.js';
 
 /** Together they stay within 15 seconds. */
@@ -17,8 +18,7 @@ export function watch(api, session, onEnded) {
     const { sid, sub } = claimsOf(stored?.logoutToken);
     if (document.hidden || !stored || !sid || !sub) return;
     // As the server spells `X-Auth-Session`.
-    const subject = btoa(sub).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '');
-    const headers = { 'x-auth-session': `${sid}.${subject}` };
+    const headers = { 'x-auth-session': `${sid}.${base64url(sub)}` };
     const answer = await api
       .call('alive?passive=true', { headers }, DEADLINE)
       .then(readJson)

@@ -4,6 +4,7 @@
  */
 
 import { Api, CurfewError, DEADLINE, reach, readJson } from './client-api.js';
+import { proofForSignIn, skewOf } from './client-device.js';
 import { Ledger } from './client-ledger.js';
 import { Refresher, dropRetryKey } from './client-refresh.js';
 import { Session, sessionIdOf } from './client-session.js';
@@ -166,7 +167,7 @@ class Client extends EventTarget {
     await this.#signOuts.retrying;
     let returnTo = this.returnPath();
     try {
-      const tokens = await readJson(await this.#api.post('oidc/callback', { state: '', ...parameters }));
+      const tokens = await this.#postSignIn('oidc/callback', { state: '', ...parameters });
       await this.#begin(tokens, true);
       returnTo = tokens.returnTo;
     } catch (error) {
@@ -183,7 +184,7 @@ class Client extends EventTarget {
   /** @param {string} username @param {string} password @returns {Promise<void>} */
   async signInWithPassword(username, password) {
     await this.#signOuts.retry();
-    await this.#begin(await readJson(await this.#api.post('login', { username, password })), false);
+    await this.#begin(await this.#postSignIn('login', { username, password }), false);
   }
 
   /**
@@ -269,6 +270,14 @@ class Client extends EventTarget {
   /** Makes `signOutStatus` null. A sign-out that had no answer is still sent again. */
   dismissSignOut() {
     this.#ledger.dismissOutcome();
+  }
+
+  /** In cookie mode, binding is the browser's own business. @param {string} route @param {object} body */
+  async #postSignIn(route, body) {
+    const config = this.#session.inCookies ? null : await this.#api.call('config');
+    const binds = config && (await readJson(config)).deviceBinding;
+    const proof = binds ? await proofForSignIn(this.#session.name, this.#api.url(route), skewOf(config)) : {};
+    return readJson(await this.#api.post(route, body, proof));
   }
 
   /** @param {import('./client-session.js').Tokens} tokens @param {boolean} sso */

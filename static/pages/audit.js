@@ -30,6 +30,7 @@ const ACTIONS = {
   provider_logout: 'Ended by the provider',
   session_evicted: 'Pushed out by a newer session',
   session_expired: 'Expired',
+  proof_refused: 'Device proof refused',
 };
 
 /** @param {(subject: string) => void} choose Called when a subject in the table is pressed. */

@@ -11,6 +11,7 @@ import { action, button, h } from './dom.js';
  * @property {string} userAgent
  * @property {string | null} address
  * @property {string} provider
+ * @property {boolean} [bound]
  */
 
 // Browsers claim to be one another, so the more particular names come first.
@@ -71,6 +72,8 @@ export function deviceList(sessions, messages, end) {
       {},
       h('strong', { title: session.userAgent }, name),
       session.current && h('span', { class: 'tag' }, 'This device'),
+      session.bound &&
+        h('span', { class: 'tag', title: 'A copy of this session soon stops working.' }, 'Bound to device'),
       h(
         'p',
         {},

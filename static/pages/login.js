@@ -87,6 +87,12 @@ async function showForm() {
         h('a', { href: `${origin}${base}/login` }, origin),
         '.',
       ),
+    config.deviceBinding === 'require' &&
+      h(
+        'p',
+        { class: 'notice' },
+        'This site keeps you signed in only if your browser can bind the session to this device. If you keep being signed out, try another browser, and allow site data.',
+      ),
     messages,
     config.sso && sso,
     config.sso && config.local && h('div', { class: 'or' }, 'or'),

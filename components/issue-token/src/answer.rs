@@ -6,8 +6,9 @@ use curfew_core::{
     http::{Anchor, Cookies, Request, Response, ReturnTo, cookies::Name},
     oidc::Provider,
     platform::SECOND,
-    session::{SignedIn, Tokens},
+    session::{Authenticated, Bind, SignedIn, Tokens},
     settings::SessionMode,
+    subject::Caller,
 };
 use curfew_spin::{Spin, settings};
 use serde::Serialize;
@@ -27,8 +28,27 @@ struct Answer<'a> {
     logout_token: &'a str,
     expires_in: u64,
     end_session_url: Option<String>,
+    #[serde(skip_serializing_if = "std::ops::Not::not")]
+    bound: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     return_to: Option<&'a ReturnTo>,
+}
+
+pub async fn begin(
+    gate: &Gate<'static, Spin>,
+    request: &Request,
+    caller: &Caller,
+    user: Authenticated,
+    bind: Bind,
+    return_to: Option<&ReturnTo>,
+) -> Result<Response> {
+    let invites = matches!(bind, Bind::Later);
+    let signed_in = gate.sessions().start(user, caller, settings::lifetimes().await?, bind).await?;
+    let response = answer(gate, request, &signed_in, return_to).await?;
+    if !invites {
+        return Ok(response);
+    }
+    Ok(response.header("secure-session-registration", gate.invitation(&signed_in.session)?))
 }
 
 pub async fn answer(
@@ -55,10 +75,12 @@ pub async fn answer(
             logout_token: &tokens.logout,
             expires_in: tokens.access_lasts.div_ceil(SECOND),
             end_session_url: end_session_url.map(String::from),
+            bound: signed_in.is_bound,
             return_to,
         },
     );
-    if in_body {
+    // A bound browser gets its cookies only by proving its key.
+    if in_body || signed_in.is_bound {
         return Ok(response);
     }
     let cookies = Cookies::read(gate.site, request);

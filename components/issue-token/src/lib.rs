@@ -2,10 +2,10 @@
 
 mod answer;
 
-use answer::answer;
+use answer::{answer, begin};
 use curfew_core::{
     Result,
-    gate::Gate,
+    gate::{Gate, REGISTER_ROUTE, RENEW_ROUTE},
     http::{
         Anchor, Body, Cookies, Request, Response, cookies::Name, no_such_route, require_same_origin,
     },
@@ -33,13 +33,17 @@ struct Context {
 async fn route(request: Request, incoming: Incoming) -> Result<Response> {
     let gate = spin::gate().await?;
     request.require_method("POST")?;
+    let route = gate.site.url.route(request.path()).to_owned();
     // Or another site could sign the browser in to an account of its own.
-    if gate.site.mode == SessionMode::Cookie {
+    if gate.site.mode == SessionMode::Cookie && ![REGISTER_ROUTE, RENEW_ROUTE].contains(&&*route) {
         require_same_origin(gate.site.url.origin(), &request)?;
     }
     let (body, caller) = (incoming.body(&request).await?, spin::caller(&request).await?);
-    let context = Context { gate, request, body, caller };
-    match context.gate.site.url.route(context.request.path()) {
+    let (context, lifetimes) =
+        (Context { gate, request, body, caller }, settings::lifetimes().await?);
+    match &*route {
+        REGISTER_ROUTE => gate.register_device(&context.request, lifetimes, &context.caller).await,
+        RENEW_ROUTE => gate.renew_device(&context.request, lifetimes, &context.caller).await,
         "/api/v1/auth/login" => login(&context).await,
         "/api/v1/auth/oidc/callback" => callback(&context).await,
         "/api/v1/auth/refresh" => refresh(&context).await,
@@ -54,11 +58,10 @@ async fn login(Context { gate, request, body, caller }: &Context) -> Result<Resp
         password: String,
     }
     let login: Login = body.json("{username, password}")?;
-    let lifetimes = settings::lifetimes().await?;
+    let bind = gate.way_to_bind(request, *settings::device_binding().await?)?;
     let user = gate.passwords().check(&login.username, &login.password, caller).await?;
-    let signed_in = gate.sessions().start(user, caller, lifetimes).await?;
-    let cookies = Cookies::read(gate.site, request);
-    Ok(answer(gate, request, &signed_in, None).await?.cookies(cookies.clear([Name::SigningOut])))
+    let response = begin(gate, request, caller, user, bind, None).await?;
+    Ok(response.cookies(Cookies::read(gate.site, request).clear([Name::SigningOut])))
 }
 
 async fn callback(Context { gate, request, body, caller }: &Context) -> Result<Response> {
@@ -66,14 +69,13 @@ async fn callback(Context { gate, request, body, caller }: &Context) -> Result<R
     let client = examine::client(PROVIDER_PATIENCE).await?;
     let cookies = Cookies::read(gate.site, request);
     let callback: Callback = body.json("{code, state, iss?}")?;
+    let bind = gate.way_to_bind(request, *settings::device_binding().await?)?;
     let anchor = Anchor::read(&cookies, request);
     let matched = callback.match_attempt(Spin.now(), gate.keyring, url, &cookies, anchor)?;
 
     let finish = async {
-        let (lifetimes, admission) = (settings::lifetimes().await?, settings::admission().await?);
-        let user = client.sign_in(&matched, admission, caller).await?;
-        let signed_in = gate.sessions().start(user, caller, lifetimes).await?;
-        let response = answer(gate, request, &signed_in, Some(matched.return_to())).await?;
+        let user = client.sign_in(&matched, settings::admission().await?, caller).await?;
+        let response = begin(gate, request, caller, user, bind, Some(matched.return_to())).await?;
         Result::Ok(response.cookies(cookies.clear([Name::SignedOut, Name::SigningOut])))
     };
     let outcome: Result<Response> = finish.await;

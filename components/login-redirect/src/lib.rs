@@ -7,7 +7,7 @@ use curfew_core::{
     },
     oidc::{self, LoginAttempt, Provider},
     platform::{Millis, SECOND},
-    settings::{Prompt, SessionMode, Site},
+    settings::{DeviceBinding, Prompt, SessionMode, Site},
 };
 use curfew_spin::{Incoming, Spin, settings};
 use serde::Serialize;
@@ -48,6 +48,8 @@ async fn config(site: &Site, request: &Request) -> Result<Response> {
         cookies: bool,
         #[serde(skip_serializing_if = "Option::is_none")]
         end_session_url: Option<String>,
+        #[serde(skip_serializing_if = "Option::is_none")]
+        device_binding: Option<DeviceBinding>,
     }
     // Only when asked: it needs the store and perhaps the provider, and a login page needs neither.
     let is_asked = request.parameter("include").as_deref() == Some("endSessionUrl");
@@ -63,6 +65,8 @@ async fn config(site: &Site, request: &Request) -> Result<Response> {
         sso: settings::provider().await?.is_some(),
         cookies: site.mode == SessionMode::Cookie,
         end_session_url,
+        device_binding: Some(*settings::device_binding().await?)
+            .filter(|b| *b != DeviceBinding::Off),
     };
     Ok(Response::json(200, &config))
 }

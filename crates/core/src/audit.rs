@@ -41,6 +41,7 @@ pub enum Action {
     ProviderLogout,
     SessionEvicted,
     SessionExpired,
+    ProofRefused,
 }
 
 #[derive(Debug, Serialize, Deserialize)]
@@ -173,7 +174,7 @@ impl<'a, P: Clock + Store> Trail<'a, P> {
         }
         let ring = match event.action {
             Action::Login => LOGINS,
-            Action::LoginFailed => FAILURES,
+            Action::LoginFailed | Action::ProofRefused => FAILURES,
             Action::SessionEvicted | Action::SessionExpired => LAPSES,
             _ => ENDINGS,
         };

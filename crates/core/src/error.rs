@@ -29,6 +29,10 @@ pub enum Code {
     InsufficientRole,
     NotAllowed,
     InvalidState,
+    // The caller's device.
+    InvalidDpopProof,
+    RenewalNeeded,
+    BindingRequired,
     // What the provider signed or said.
     ProviderRefused,
     InvalidGrant,
@@ -64,12 +68,12 @@ impl Code {
     fn status(self) -> u16 {
         use Code::*;
         match self {
-            InvalidRequest | InvalidState => 400,
-            MissingToken | InvalidToken | TokenExpired | TokenRevoked | TokenReused
-            | InvalidCredentials | InvalidClient | ProviderRefused | InvalidGrant
-            | MalformedToken | UnsupportedAlgorithm | UnknownKey | BadSignature | WrongIssuer
-            | WrongAudience | WrongNonce | WrongTokenType | WrongAlgorithm | WrongSubject
-            | MissingClaim | ClockSkew | LoginNotForced => 401,
+            InvalidRequest | InvalidState | InvalidDpopProof => 400,
+            RenewalNeeded | BindingRequired | MissingToken | InvalidToken | TokenExpired
+            | TokenRevoked | TokenReused | InvalidCredentials | InvalidClient | ProviderRefused
+            | InvalidGrant | MalformedToken | UnsupportedAlgorithm | UnknownKey | BadSignature
+            | WrongIssuer | WrongAudience | WrongNonce | WrongTokenType | WrongAlgorithm
+            | WrongSubject | MissingClaim | ClockSkew | LoginNotForced => 401,
             CrossSiteRequest | UnknownHost | InsufficientRole | NotAllowed => 403,
             NotFound => 404,
             MethodNotAllowed => 405,

@@ -4,10 +4,16 @@
 #![allow(clippy::unwrap_used)]
 
 use crate::{
-    http::{Cookies, Request, ReturnTo, cookies::Name},
+    digest,
+    http::{
+        Cookies, Request, ReturnTo,
+        cookies::{Name, without_ours},
+        session_named,
+    },
     oidc::KeySet,
     platform::Answer,
-    settings::{self, Group, PublicUrl, Site, Variables},
+    proof::Proof,
+    settings::{self, Access, Group, PathRules, PublicUrl, Site, Variables},
     store::Keys,
     subject::Subject,
 };
@@ -55,6 +61,12 @@ pub fn cookie_header(text: &str) {
     let cookies =
         Cookies::read(&site, &Request::new(|| "GET", "/".to_owned(), move |_| headers.clone()));
     assert!(cookies.get(Name::Access).any(|value| value == "ours"));
+    let passed_on = without_ours(&site, &[text, "cameleer-access=ours"].join(";"));
+    let left = Cookies::read(
+        &site,
+        &Request::new(|| "GET", "/".to_owned(), move |_| vec![passed_on.clone()]),
+    );
+    assert!(!left.has(Name::Access) && left.attempts().next().is_none());
     for header in cookies.clear(cookies.attempts().map(|(name, _)| name)) {
         assert!(
             header.is_ascii()
@@ -82,5 +94,26 @@ pub fn key_set(text: &str) {
     if let Ok(keys) = KeySet::parse(&Answer { status: 200, location: None, body: text.into() }) {
         let stored: KeySet = serde_json::from_str(&serde_json::to_string(&keys).unwrap()).unwrap();
         assert_eq!(stored.algorithms(), keys.algorithms());
+    }
+}
+
+/// Nothing that was not signed is a proof: not as it is, and not as a header and claims between lines.
+pub fn device_proof(text: &str) {
+    let parts: Vec<String> = text.split('\n').map(|part| digest::encode(part.as_bytes())).collect();
+    for proof in [text.to_owned(), format!("{}.{}", parts.join("."), digest::encode(&[1; 64]))] {
+        assert!(Proof::verify(&proof, "dpop+jwt", None).is_err());
+    }
+    assert!(session_named(text).is_none_or(|(subject, _)| subject.as_str().starts_with("user:")));
+}
+
+/// A path that the guard leaves open is below the open one, as a URL parser reads it too.
+pub fn open_path(text: &str) {
+    _ = PathRules::parse(text);
+    if PathRules::parse("/open/... open").unwrap().judge("", text).0 == Access::Open {
+        let read = Url::parse("https://app.test").unwrap().join(text).unwrap();
+        assert!(
+            read.as_str() == "https://app.test/open"
+                || read.as_str().starts_with("https://app.test/open/")
+        );
     }
 }

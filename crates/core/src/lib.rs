@@ -17,6 +17,7 @@ pub mod log;
 pub mod oidc;
 pub mod password;
 pub mod platform;
+pub mod proof;
 #[cfg(test)]
 mod properties;
 pub mod session;

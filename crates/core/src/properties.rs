@@ -60,3 +60,19 @@ fn key_sets() {
     let members = r#","kty":"EC" ,"kty":"RSA" ,"kty":"OKP" ,"crv":"P-384" ,"crv":"Ed25519" ,"x":"AA==" ,"n":"AAAB" ,"e":"" ,"alg":null ,"alg":"ES384" ,"use":1 ,"key-ops":[] },{"kid":"b""#;
     holds(invariants::key_set, r#"{"keys":[{"kid":"a"_}]}"#, members);
 }
+
+#[test]
+fn device_proofs() {
+    let members =
+        r#","jwk":{"kty":"EC","crv":"P-256","x":"","y":""} ,"jwk":[] ,"crit":1 ,"alg":"none" . }"#;
+    holds(
+        invariants::device_proof,
+        "{\"typ\":\"dpop+jwt\",\"alg\":\"ES256\"_}\n{\"jti\":\"a\"}",
+        members,
+    );
+}
+
+#[test]
+fn open_paths() {
+    holds(invariants::open_path, "/open_", "/ / // \\ . .. %2e %2f %5c %25 ; ? # a open");
+}

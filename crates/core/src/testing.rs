@@ -6,8 +6,8 @@ use crate::{
     http::Request,
     platform::{Clock, Millis, Random, Store},
     session::{
-        Authenticated, Examination, LiveSession, Login, Passed, Scope, SignedIn, Step, Testimony,
-        Tokens, Witness,
+        Authenticated, Bind, DeviceKey, Examination, LiveSession, Login, Passed, Scope, SignedIn,
+        Step, Testimony, Tokens, Witness,
     },
     settings::{Group, LocalUsers, ProviderSettings, Site, Variables},
     subject::{Caller, Profile, ProviderLogin, Subject},
@@ -68,6 +68,7 @@ pub struct Node {
     pub calls: Cell<usize>,
     /// Whether the provider gives a refresh token. Its own state is in `data`, under `PROVIDER`.
     pub is_linked: Cell<bool>,
+    pub is_bindable: Cell<bool>,
     pub settings: RefCell<Vec<(&'static str, &'static str)>>,
     random: RefCell<fastrand::Rng>,
 }
@@ -78,7 +79,7 @@ impl Node {
     }
 
     pub fn on(data: Rc<RefCell<Data>>, time: Millis, seed: u64) -> Self {
-        let (permits, fail_after, seen, calls, is_linked) = Default::default();
+        let (permits, fail_after, seen, calls, is_linked, is_bindable) = Default::default();
         Self {
             data,
             time: time.into(),
@@ -87,6 +88,7 @@ impl Node {
             seen,
             calls,
             is_linked,
+            is_bindable,
             settings: vec![("oidc_issuer", "https://idp.test"), ("oidc_client_id", "c")].into(),
             random: fastrand::Rng::with_seed(seed).into(),
         }
@@ -105,6 +107,7 @@ impl Node {
             Profile { username: sub.to_owned(), name: None, email: None, roles: Vec::new() };
         let (sid, issued_at) = (sid.map(str::to_owned), self.now() / 1000 * 1000);
         let login = Login::Oidc(ProviderLogin { profile, sid, issued_at, ..Default::default() });
+        let bind = if self.is_bindable.get() { Bind::Later } else { Bind::Never };
         let user = Authenticated {
             subject: Subject::provider(sub).unwrap(),
             local_profile: Profile::default(),
@@ -112,7 +115,9 @@ impl Node {
             hint: None,
             sealed: self.is_linked.get().then(|| "0".to_owned()),
         };
-        self.issue(&self.gate().sessions().start(user, &Caller::default(), &self.group()).await?)
+        self.issue(
+            &self.gate().sessions().start(user, &Caller::default(), &self.group(), bind).await?,
+        )
     }
 
     pub async fn refresh(&self, tokens: &Tokens) -> Result<Tokens> {
@@ -137,6 +142,12 @@ impl Node {
         self.gate().watch(&token.subject, &token.session_id, true).await
     }
 
+    /// Whether `key` has become the session's.
+    pub async fn bind(&self, tokens: &Tokens, key: &str) -> Result<bool> {
+        let (_, session) = self.gate().check_access_token(&tokens.access).await?;
+        self.gate().sessions().bind(&session, DeviceKey(key.to_owned())).await
+    }
+
     pub fn provider_state(&self) -> String {
         String::from_utf8(self.data.borrow().get(PROVIDER).cloned().unwrap_or(b"0".into())).unwrap()
     }
@@ -151,6 +162,7 @@ impl Node {
             lifetimes: &self.group(),
             admission: &self.group(),
             provider: provider.as_ref(),
+            binding: self.group(),
             session: session.clone(),
             is_use,
             caller: None,

@@ -214,8 +214,9 @@ fn deliver_ready() -> bool {
 }
 
 fn deliver(Event { kind, waitable, code }: Event) {
-    // A call that is still under way may yet be cancelled, which it cannot be inside a set.
-    if kind == abi::EVENT_SUBTASK && code != abi::SUBTASK_RETURNED {
+    // A call that is still under way may yet be cancelled, which it cannot be inside a set. And a stream
+    // that stayed in would report its other end closing, even while nobody is waiting for it.
+    if kind != abi::EVENT_SUBTASK || code != abi::SUBTASK_RETURNED {
         abi::join(waitable, abi::NO_SET);
     }
     let callback = with_current(|task| task.remove(waitable));

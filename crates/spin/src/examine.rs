@@ -37,6 +37,7 @@ async fn examine(session: LiveSession, is_use: bool, caller: Option<Caller>) -> 
         lifetimes: settings::lifetimes().await?,
         admission: settings::admission().await?,
         provider: settings::provider().await?.as_ref(),
+        binding: *settings::device_binding().await?,
         session,
         is_use,
         caller,

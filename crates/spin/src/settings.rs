@@ -4,9 +4,9 @@ use crate::once;
 use curfew_core::{
     Result,
     settings::{
-        ADDED, AccentColor, Admission, Apps, ClientSecret, Group, IntrospectionSecret, Lifetimes,
-        LocalUsers, Logo, PathRules, Prompt, ProviderSettings, PublicUrl, Site, TrustedProxies,
-        Variables, WebhookSecret, invalid,
+        ADDED, AccentColor, Admission, Apps, ClientSecret, DeviceBinding, Group,
+        IntrospectionSecret, Lifetimes, LocalUsers, Logo, PathRules, Prompt, ProviderSettings,
+        PublicUrl, Site, TrustedProxies, Variables, WebhookSecret, invalid,
     },
     subject::AnyRole,
     token::Keyring,
@@ -98,6 +98,7 @@ groups! {
     public_url: PublicUrl,
     site: Site,
     apps: Apps,
+    device_binding: DeviceBinding,
     logo: Logo,
     accent_color: AccentColor,
     keyring: Keyring,

@@ -10,10 +10,11 @@ const CORE: &str = "crates/core";
 const EXECUTOR: &str = "crates/executor";
 
 /// The core's modules. Each may import only those that come after it, so they form no cycle.
-const ORDER: [&str; 15] = [
+const ORDER: [&str; 16] = [
     "gate",
     "oidc",
     "password",
+    "proof",
     "http",
     "session",
     "audit",

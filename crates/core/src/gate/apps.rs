@@ -15,7 +15,7 @@ use crate::{
     platform::{Clock, HOUR, MINUTE, Millis, Random, Store},
     session::LiveSession,
     settings::{App, Apps},
-    token::{End, Kind, SignedToken},
+    token::{Device, End, Grant, Kind, SignedToken},
 };
 use url::form_urlencoded::Serializer;
 
@@ -72,12 +72,17 @@ impl<P: Clock + Store + Examiner> Gate<'_, P> {
     }
 
     pub(super) fn app_cookie(&self, request: &Request, app: &App) -> Result<SignedToken> {
+        self.held_in_app(request, app)?.current(Kind::App, self.platform.now())
+    }
+
+    /// Even if it has expired.
+    fn held_in_app(&self, request: &Request, app: &App) -> Result<SignedToken> {
         let (cookies, audience) = (Cookies::read(self.site, request), audience(app));
         let verify =
             |text| SignedToken::verify_for(self.keyring, &self.site.url, &audience, text).ok();
         let token = cookies.get(Name::App(app)).find_map(verify).ok_or_else(missing)?;
         require_same_origin(app.origin(), request)?;
-        token.current(Kind::App, self.platform.now())
+        Ok(token)
     }
 }
 
@@ -94,22 +99,38 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
             .cookies([cookies.set(trip.cookie(app), &nonce, NONCE_LIFETIME)])
     }
 
-    /// Step 2. It takes the refresh cookie, or a stolen access token could buy one that lasts.
+    /// Step 2.
     pub async fn hand_off(&self, request: &Request, apps: &Apps) -> Result<Response> {
         let app = apps.with_origin(&request.parameter("origin").unwrap_or_default())?;
         let trip = Trip::read(request, app)
             .ok_or_else(|| Code::InvalidRequest.because("The `state` is not one of ours."))?;
-        let session =
-            match async { self.visit(&self.cookie_token(request, Kind::Refresh)?).await }.await {
-                Err(error) if error.status == 401 => {
-                    return Ok(Response::redirect(self.sign_in_url(None, request.target())));
-                }
-                outcome => outcome?,
-            };
+        let (session, device) = match self.session_to_hand_off(request).await {
+            Err(error) if error.status == 401 => {
+                return Ok(Response::redirect(self.sign_in_url(None, request.target())));
+            }
+            outcome => outcome?,
+        };
         let ends_at = self.platform.now() + CODE_LIFETIME;
-        let code = self.sign(&session, &trip.audience(app), Kind::Code, ends_at)?;
+        let code = self.sign(&session, &trip.audience(app), Kind::Code, ends_at, device)?;
         let page = format!("{}/curfew/callback", app.origin());
         Ok(Response::redirect(trip.url(&page, ("code", &code))))
+    }
+
+    /// A stolen access token must buy nothing that outlasts it. So this takes the refresh cookie, and for a
+    /// bound session, where that lets nobody in, the app's cookie ends with the access cookie.
+    async fn session_to_hand_off(
+        &self,
+        request: &Request,
+    ) -> Result<(LiveSession, Option<Device>)> {
+        let refresh = self.cookie_token(request, Kind::Refresh)?;
+        match self.visit(&refresh).await {
+            Err(error) if error.code == Code::RenewalNeeded => {
+                let access = self.proven_cookie(request, &refresh)?;
+                let session = self.sessions().find(&access, self.users).await?;
+                Ok((session, Some(Device::ProvenUntil(access.expires_at))))
+            }
+            outcome => Ok((outcome?, refresh.device)),
+        }
     }
 
     /// Step 3. A failure is shown and not retried, or a browser that keeps no cookies would go round.
@@ -134,7 +155,12 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
                 .map_err(|_| stale())?;
         let found = self.sessions().find_named(&code.subject, &code.session_id, self.users).await;
         let session = found.map_err(|error| if error.is_refusal() { stale() } else { error })?;
-        let token = self.sign(&session, &audience(app), Kind::App, session.expires_at())?;
+        let ends_at = match code.device {
+            Some(Device::ProvenUntil(at)) if at <= self.platform.now() => return Err(stale()),
+            Some(Device::ProvenUntil(at)) => at,
+            _ => session.expires_at(),
+        };
+        let token = self.sign(&session, &audience(app), Kind::App, ends_at, code.device)?;
         let lasts = session.expires_at().saturating_sub(self.platform.now());
         Ok(onward.cookies(cookies.clear([trip.cookie(app)])).cookies([cookies.set(
             Name::App(app),
@@ -147,7 +173,7 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
     /// given this one's logout token, in the fragment, which reaches no server's log.
     pub fn leave_app_to_sign_out(&self, request: &Request, app: &App) -> Result<Response> {
         let (tenant, mut page) = (self.site.url.as_str(), self.site.url.join("/logout"));
-        let Some(token) = self.app_cookie(request, app).ok().filter(|_| request.is_navigation())
+        let Some(token) = self.held_in_app(request, app).ok().filter(|_| request.is_navigation())
         else {
             return Ok(Response::redirect(page));
         };
@@ -164,8 +190,11 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
         audience: &str,
         kind: Kind,
         ends_at: Millis,
+        device: Option<Device>,
     ) -> Result<String> {
-        let grant = session.grant(&self.site.url, audience, self.platform.now());
-        grant.sign(self.platform, self.keyring, kind, End::InSeconds(ends_at))
+        let grant =
+            Grant { device, ..session.grant(&self.site.url, audience, self.platform.now()) };
+        let end = if device.is_some() { End::Exactly(ends_at) } else { End::InSeconds(ends_at) };
+        grant.sign(self.platform, self.keyring, kind, end)
     }
 }

@@ -4,9 +4,12 @@
 #![allow(async_fn_in_trait)]
 
 mod apps;
+mod device_session;
+mod refresh;
 mod sign_out;
 mod visitor;
 
+pub use device_session::{REGISTER_ROUTE, RENEW_ROUTE};
 pub use sign_out::{Posted, SignOut};
 
 use crate::{
@@ -14,7 +17,7 @@ use crate::{
     http::{Anchor, Cookies, Request, cookies::Name, require_same_origin},
     password::Passwords,
     platform::{Clock, Store},
-    session::{LiveSession, Passed, Sessions, SignedIn},
+    session::{LiveSession, Passed, Sessions},
     settings::{LocalUsers, SessionMode, Site},
     store::Keys,
     subject::Caller,
@@ -57,25 +60,6 @@ impl<'a, P: Clock + Store + Examiner> Gate<'a, P> {
         self.sessions().find(&self.access_token(request)?, self.users).await
     }
 
-    pub async fn refresh(
-        &self,
-        request: &Request,
-        posted: Option<&str>,
-        caller: &Caller,
-    ) -> Result<SignedIn> {
-        let token = match posted {
-            Some(text) => self.current(text, Kind::Refresh)?,
-            None => self.cookie_token(request, Kind::Refresh)?,
-        };
-        let retry_key = request.header("idempotency-key").filter(|key| !key.trim().is_empty());
-        let (sessions, retry_key) = (self.sessions(), retry_key.as_deref());
-        let session = sessions.find_or_forget(&token, self.users).await?;
-        // First, or a spent token would count as use, and an outage would hide the theft.
-        sessions.refuse_reuse(&session, retry_key, caller).await?;
-        let passed = self.platform.examine_here(&session, caller).await?;
-        sessions.rotate(session, passed, retry_key, caller).await
-    }
-
     fn signed(&self, text: &str) -> Result<SignedToken> {
         SignedToken::verify(self.keyring, &self.site.url, text)
     }
@@ -92,6 +76,13 @@ impl<'a, P: Clock + Store + Examiner> Gate<'a, P> {
     }
 
     fn cookie_token(&self, request: &Request, kind: Kind) -> Result<SignedToken> {
+        let token = self.held_token(request, kind)?;
+        require_same_origin(self.site.url.origin(), request)?;
+        token.current(kind, self.platform.now())
+    }
+
+    /// Whichever site made the request, and even if it has expired.
+    fn held_token(&self, request: &Request, kind: Kind) -> Result<SignedToken> {
         if self.site.mode != SessionMode::Cookie {
             return Err(missing());
         }
@@ -101,9 +92,7 @@ impl<'a, P: Clock + Store + Examiner> Gate<'a, P> {
             return Err(Code::TokenRevoked.because("This browser has signed out."));
         }
         let name = if kind == Kind::Access { Name::Access } else { Name::Refresh };
-        let token = self.in_cookies(request, &cookies, name).ok_or_else(missing)?;
-        require_same_origin(self.site.url.origin(), request)?;
-        token.current(kind, self.platform.now())
+        self.in_cookies(request, &cookies, name).ok_or_else(missing)
     }
 
     /// The token that this tenant gave this browser. A tenant further up the same host may use the

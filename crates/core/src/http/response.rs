@@ -58,9 +58,12 @@ impl From<Error> for Response {
         // RFC 6750 §3.1: a request with no token gets no error code.
         let challenge = match error.code {
             Code::MissingToken | Code::InvalidClient => Some("Bearer"),
-            Code::InvalidToken | Code::TokenExpired | Code::TokenRevoked | Code::TokenReused => {
-                Some("Bearer error=\"invalid_token\"")
-            }
+            Code::RenewalNeeded
+            | Code::BindingRequired
+            | Code::InvalidToken
+            | Code::TokenExpired
+            | Code::TokenRevoked
+            | Code::TokenReused => Some("Bearer error=\"invalid_token\""),
             _ => None,
         };
         response.headers.extend(challenge.map(|value| ("www-authenticate", value.to_owned())));

@@ -137,6 +137,9 @@ impl<P: Clock + Store> Sessions<'_, P> {
             let slot = record.id.slot();
             self.platform.delete(&self.keys.session(subject, slot)).await?;
             self.platform.delete(&self.keys.rotation(subject, slot)).await?;
+            if record.is_bindable {
+                self.platform.delete(&self.keys.binding(subject, slot)).await?;
+            }
             self.platform.delete(&self.keys.examination(subject, slot)).await
         }))
         .await

@@ -9,8 +9,9 @@ use crate::{
     Code, Error, Result,
     audit::{Action, Event},
     platform::{Clock, Millis, SECOND, Store},
-    settings::{Admission, Lifetimes, ProviderSettings},
+    settings::{Admission, DeviceBinding, Lifetimes, ProviderSettings},
     subject::{Caller, ProviderLogin, Subject},
+    token::SignedToken,
 };
 
 /// How long a request waits for the provider's answer.
@@ -25,6 +26,7 @@ pub struct Examination<'a> {
     pub lifetimes: &'a Lifetimes,
     pub admission: &'a Admission,
     pub provider: Option<&'a ProviderSettings>,
+    pub binding: DeviceBinding,
     pub session: LiveSession,
     /// False for someone who only watches the session, which does not keep it from being idle.
     pub is_use: bool,
@@ -35,6 +37,13 @@ pub struct Examination<'a> {
 /// Proof that a session has been examined, and until when that holds.
 #[derive(Clone, Copy, Debug)]
 pub struct Passed(pub(super) Millis);
+
+impl Passed {
+    /// No access token outlasts the examination that it came from.
+    pub(crate) fn as_of(access: &SignedToken) -> Self {
+        Self(access.expires_at)
+    }
+}
 
 pub enum Step {
     Done(Passed),
@@ -103,6 +112,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         if let Some(ending) = session.provider_login().and_then(|login| exam.objection(login)) {
             return self.conclude(session, ending).await;
         }
+        self.require_binding(exam).await?;
         let patience_ends = self.platform.now() + PATIENCE;
         loop {
             let (mut last, now) = (self.last_examination(exam).await?, self.platform.now());
@@ -114,7 +124,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
                 return exam.holds_until(&last, now).map(Step::Done);
             }
             let meanwhile = exam.meanwhile(&last, now);
-            if self.take_turn(session).await? {
+            if self.take_turn(&self.turn_to_ask(session)).await? {
                 let can_go_on = last.is_failing() && meanwhile.is_ok();
                 let patience = if can_go_on { SHORT_PATIENCE } else { PATIENCE };
                 return Ok(Step::Ask {
@@ -133,9 +143,28 @@ impl<P: Clock + Store> Sessions<'_, P> {
     /// The rest, for the request that was given `Step::Ask`.
     pub async fn ask(&self, exam: &Examination<'_>, witness: &impl Witness) -> Result<Passed> {
         let outcome = self.ask_in_turn(exam, witness).await;
-        // A turn that is not given back runs out.
-        self.end_turn(&exam.session).await.unwrap_or_else(|error| error.log());
+        self.end_turn(&self.turn_to_ask(&exam.session)).await;
         outcome
+    }
+
+    fn turn_to_ask(&self, session: &LiveSession) -> String {
+        self.keys.turn(&session.subject, session.id().slot())
+    }
+
+    /// The browser has until its first access token ends to register a key.
+    async fn require_binding(&self, exam: &Examination<'_>) -> Result<()> {
+        let Examination { session, lifetimes, binding, .. } = exam;
+        if *binding != DeviceBinding::Require || self.device_key(session).await?.is_some() {
+            return Ok(());
+        }
+        let why = "This site keeps only sessions that are bound to their device (`device_binding`), \
+                   and this browser or program did not bind this one.";
+        let Ending(event, _) = exam.ending(Action::AccessWithdrawn, "not_bound", why);
+        let error = Code::BindingRequired.because(why);
+        if self.platform.now() < session.record.signed_in_at + lifetimes.access_token {
+            return Err(error);
+        }
+        self.conclude(session, Ending(event, error)).await
     }
 
     async fn ask_in_turn(&self, exam: &Examination<'_>, witness: &impl Witness) -> Result<Passed> {

@@ -1,8 +1,8 @@
 //! From a token, or a session's name, to proof that the store still holds the session.
 
 use super::{
-    LiveSession, Record, Sessions, examined::Deadlines, local_profile, parse_cut_off, revoked,
-    rotate::Rotation,
+    LiveSession, Record, Sessions, binding::Binding, examined::Deadlines, local_profile,
+    parse_cut_off, renewal_needed, revoked, rotate::Rotation,
 };
 use crate::{
     Result,
@@ -11,7 +11,7 @@ use crate::{
     settings::LocalUsers,
     store,
     subject::{SessionId, Subject},
-    token::{Kind, SignedToken},
+    token::{Device, Kind, SignedToken},
 };
 
 /// What a look at a session's last examination shows.
@@ -44,7 +44,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
     }
 
     /// For a token that lasts as long as its session. A refresh token must not have been replaced, and
-    /// is not spent by this.
+    /// is not spent by this. Once the session is bound, no such token lets anyone in.
     pub(crate) async fn find_visitor(
         &self,
         token: &SignedToken,
@@ -55,13 +55,24 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let rotates = token.kind == Kind::Refresh;
         keys.extend(rotates.then(|| self.keys.rotation(subject, id.slot())));
         keys.push(self.keys.examination(subject, id.slot()));
+        keys.extend(
+            (token.device == Some(Device::Unproven)).then(|| self.keys.binding(subject, id.slot())),
+        );
         let mut values = self.platform.get_many(&keys).await?.into_iter();
         let session =
             Standing::judge(subject, id, token.generation, &mut values, users, now)?.live()?;
-        if rotates {
-            Rotation::of(&session, values.next().flatten()).require_unspent(&session, now)?;
-        }
+        let rotation = rotates.then(|| values.next().flatten());
         let last = Deadlines::of(id, values.next().flatten());
+        let is_proven = matches!(token.device, Some(Device::ProvenUntil(_)));
+        if session.record.is_bindable
+            && !is_proven
+            && Binding::of(&session.record, values.next().flatten())?.key.is_some()
+        {
+            return Err(renewal_needed());
+        }
+        if let Some(stored) = rotation {
+            Rotation::of(&session, stored).require_unspent(&session, now)?;
+        }
         let is_covered = last.is_some_and(|last| last.covers_use(now));
         Ok(if is_covered { Visit::Covered(session) } else { Visit::Due(session) })
     }

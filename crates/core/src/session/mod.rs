@@ -1,6 +1,7 @@
 //! Sessions, and the rule that Curfew exists for: a token is live only while it is not from before
 //! its user's `token_revoked_before` **and** its session record exists. Neither read is ever cached.
 
+mod binding;
 mod end;
 mod examine;
 mod examined;
@@ -17,6 +18,8 @@ mod sweep;
 mod tokens;
 mod turn;
 
+pub(crate) use binding::renewal_needed;
+pub use binding::{Bind, DeviceKey, Proven};
 pub use end::Scope;
 pub use examine::{Examination, Passed, Step, Testimony, Witness};
 pub(crate) use find::Visit;
@@ -24,8 +27,7 @@ pub use list::Device;
 pub use notice::Notice;
 pub use people::Person;
 pub(crate) use record::{Login, Record};
-pub(crate) use start::Authenticated;
-pub use start::SignedIn;
+pub use start::{Authenticated, SignedIn};
 pub use sweep::Swept;
 pub use tokens::Tokens;
 

@@ -21,6 +21,7 @@ enum Call<'a> {
     SignIn,
     Refresh(&'a Tokens),
     Visit(&'a Tokens),
+    Bind(&'a Tokens, &'a str),
     SignOut(&'a Tokens, Scope),
     /// With the keys that it listed beforehand.
     Sweep(&'a [String]),
@@ -45,6 +46,10 @@ impl<'a> Call<'a> {
             Self::Visit(old) => node
                 .visit(old)
                 .map(|outcome| outcome.map_or(Answer::Nothing, |()| Answer::Admitted))
+                .boxed_local(),
+            Self::Bind(old, key) => node
+                .bind(old, key)
+                .map(|won| if matches!(won, Ok(true)) { Answer::Admitted } else { Answer::Nothing })
                 .boxed_local(),
             Self::SignOut(old, scope) => node
                 .sign_out(old, scope)
@@ -300,4 +305,29 @@ fn racing_examinations_ask_the_provider_once_and_all_go_on() {
             }
         });
     }
+}
+
+#[test]
+fn only_one_of_two_racing_keys_binds_a_session_and_none_outlives_a_sign_out() {
+    let node = Node::new();
+    node.is_bindable.set(true);
+    let old = block_on(node.sign_in("alice")).unwrap();
+    explore(&node, &[(Call::Bind(&old, "a"), T), (Call::Bind(&old, "b"), T)], |answers, now| {
+        let winners =
+            answers.iter().filter(|answer| matches!(answer, Some(Answer::Admitted))).count();
+        assert!(winners == 1 || (winners == 0 && answers.iter().any(Option::is_none)));
+        assert!(winners == 0 || block_on(now.visit(&old)).is_err());
+    });
+    explore(
+        &node,
+        &[(Call::Bind(&old, "a"), T), (Call::SignOut(&old, Scope::Device), T)],
+        |answers, now| {
+            if answers.iter().all(Option::is_some) {
+                assert!(!now.accepts(&old) && now.keys("|device").is_empty());
+            }
+        },
+    );
+    let binding = node.keys("|device|").remove(0);
+    node.data.borrow_mut().remove(&binding);
+    assert!(block_on(node.visit(&old)).is_err() && block_on(node.refresh(&old)).is_err());
 }

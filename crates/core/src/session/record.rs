@@ -29,6 +29,12 @@ pub(crate) struct Record {
     /// first release kept none.
     #[serde(default)]
     pub is_examined: bool,
+    /// The same for its binding, which only a session that began with `device_binding` on has.
+    #[serde(default, skip_serializing_if = "std::ops::Not::not")]
+    pub is_bindable: bool,
+    /// The proof that it began with, which begins no other.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub first_proof: Option<String>,
 }
 
 impl Record {

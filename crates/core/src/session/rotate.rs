@@ -80,7 +80,14 @@ impl<P: Clock + Store> Sessions<'_, P> {
             self.write_beside(&session, &key, &rotation).await?;
         }
         session.generation = rotation.generation;
-        Ok(SignedIn { session, hint: rotation.hint, passed })
+        Ok(SignedIn { session, hint: rotation.hint, is_bound: false, passed })
+    }
+
+    /// For a session that is bound in cookie mode. Its refresh token lets nobody in, so it is not rotated.
+    pub(crate) async fn resume(&self, session: LiveSession, passed: Passed) -> Result<SignedIn> {
+        let key = self.keys.rotation(&session.subject, session.id().slot());
+        let Rotation { hint, .. } = Rotation::of(&session, self.platform.get(&key).await?);
+        Ok(SignedIn { session, hint, is_bound: true, passed })
     }
 
     async fn honouring(

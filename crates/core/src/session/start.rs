@@ -1,10 +1,11 @@
 //! Signing in: a new record in a free slot.
 
 use super::{
-    LiveSession, Login, MAX_LIVE, Passed, Record, Sessions, examined::Examined, rotate::Rotation,
+    Bind, LiveSession, Login, MAX_LIVE, Passed, Record, Sessions, binding::Binding,
+    examined::Examined, rotate::Rotation,
 };
 use crate::{
-    Result,
+    Code, Result,
     audit::{Action, Event},
     platform::{Clock, Random, Store},
     settings::Lifetimes,
@@ -26,6 +27,7 @@ pub struct Authenticated {
 pub struct SignedIn {
     pub session: LiveSession,
     pub hint: Option<Hint>,
+    pub is_bound: bool,
     pub(super) passed: Passed,
 }
 
@@ -35,10 +37,19 @@ impl<P: Clock + Random + Store> Sessions<'_, P> {
         user: Authenticated,
         caller: &Caller,
         lifetimes: &Lifetimes,
+        bind: Bind,
     ) -> Result<SignedIn> {
         let Authenticated { subject, local_profile, login, hint, sealed } = user;
         let (slot, snapshot) = self.claim_slot(&subject).await?;
         let now = self.platform.now();
+        let is_bindable = !matches!(bind, Bind::Never);
+        let (key, first_proof) = match bind {
+            Bind::Now(proven) => (Some(proven.key), Some(proven.id)),
+            _ => (None, None),
+        };
+        if first_proof.is_some() && snapshot.records.iter().any(|r| r.first_proof == first_proof) {
+            return Err(Code::InvalidDpopProof.because("The device's proof has been used before."));
+        }
         let record = Record {
             id: SessionId::new(slot, self.platform),
             // Never before the cut-off, or a node with a slow clock would issue dead tokens.
@@ -47,7 +58,14 @@ impl<P: Clock + Random + Store> Sessions<'_, P> {
             caller: caller.clone(),
             login,
             is_examined: true,
+            is_bindable,
+            first_proof,
         };
+        let is_bound = key.is_some();
+        if is_bindable {
+            let binding = Binding::new(&record.id, key);
+            store::write(self.platform, &self.keys.binding(&subject, slot), &binding).await?;
+        }
         let examined = Examined::new(&record.id, sealed, lifetimes, now);
         store::write(self.platform, &self.keys.examination(&subject, slot), &examined).await?;
         let rotation =
@@ -88,6 +106,6 @@ impl<P: Clock + Random + Store> Sessions<'_, P> {
         let session = LiveSession { subject, record, local_profile, generation: 0 };
         self.make_findable(&session, true).await;
         self.audit(session.event(Action::Login, caller)).await;
-        Ok(SignedIn { session, hint: rotation.hint, passed: Passed(examined.due_at) })
+        Ok(SignedIn { session, hint: rotation.hint, is_bound, passed: Passed(examined.due_at) })
     }
 }

@@ -85,7 +85,13 @@ impl<P: Clock + Store> Sessions<'_, P> {
             };
             in_use |= keep;
             if !keep {
-                let others = [Keys::rotation, Keys::examination, Keys::turn];
+                let others = [
+                    Keys::rotation,
+                    Keys::examination,
+                    Keys::turn,
+                    Keys::binding,
+                    Keys::binding_turn,
+                ];
                 stale.push(session);
                 stale.extend(others.map(|key| key(&self.keys, subject, slot)));
             } else if !dry_run {

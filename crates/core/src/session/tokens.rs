@@ -5,7 +5,7 @@ use crate::{
     Result,
     platform::{Clock, Millis, Random, SECOND},
     settings::{Lifetimes, PublicUrl},
-    token::{End, Grant, Keyring, Kind},
+    token::{Device, End, Grant, Keyring, Kind},
 };
 
 /// One of each kind, for one session.
@@ -59,6 +59,7 @@ impl LiveSession {
             signed_in_at: self.record.signed_in_at,
             generation: self.generation,
             issued_at: now,
+            device: self.record.is_bindable.then_some(Device::Unproven),
         }
     }
 

@@ -20,13 +20,14 @@ pub use path_rules::{Access, PathRules, is_plain};
 pub use provider::{ClientAuth, OutboundOrigins, Prompt, ProviderSettings};
 pub use public_url::{PublicUrl, is_loopback, secure_url};
 pub use secret::{ClientSecret, IntrospectionSecret, Secret, TokenSecrets, WebhookSecret};
-pub use site::{SessionMode, Site};
+pub use site::{DeviceBinding, SessionMode, Site};
 
 use crate::{Code, Error, Result, platform::Millis};
 
 /// The settings that the first release's `spin.toml` grants to no component, and the value that each
 /// has where it is not granted. What cannot be turned off there is not turned on.
-pub const ADDED: [(&str, &str); 11] = [
+pub const ADDED: [(&str, &str); 12] = [
+    ("device_binding", ""),
     ("display_name", ""),
     ("logo", ""),
     ("accent_color", ""),
@@ -106,9 +107,10 @@ const fn check<G: Group>() -> Check {
     (G::NAMES, |variables| G::parse(variables).err())
 }
 
-const GROUPS: [Check; 15] = [
+const GROUPS: [Check; 16] = [
     check::<Site>(),
     check::<Apps>(),
+    check::<DeviceBinding>(),
     check::<Logo>(),
     check::<AccentColor>(),
     check::<TokenSecrets>(),

@@ -43,3 +43,21 @@ impl Group for Site {
         })
     }
 }
+
+/// Whether sessions are bound to a key that the device holds.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, serde::Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum DeviceBinding {
+    Off,
+    Prefer,
+    Require,
+}
+
+impl Group for DeviceBinding {
+    const NAMES: &'static [&'static str] = &["device_binding"];
+
+    fn parse(variables: &Variables) -> Result<Self> {
+        let choices = [("off", Self::Off), ("prefer", Self::Prefer), ("require", Self::Require)];
+        variables.choice("device_binding", &choices)
+    }
+}

@@ -68,6 +68,7 @@ fn a_wrong_setting_is_named_and_its_value_is_not() {
         ("logo", "https://hunter2.test/logo.png"),
         ("logo", "data:image/png;base64,hunter2A"),
         ("accent_color", "#123456;hunter2"),
+        ("device_binding", "true"),
         ("session_mode", "hunter2"),
         ("oidc_prompt", "never"),
         ("oidc_issuer", "http://hunter2.test"),

@@ -68,6 +68,14 @@ impl<'a> Keys<'a> {
         self.user(subject, "examined|", &slot.to_string())
     }
 
+    pub(crate) fn binding(&self, subject: &Subject, slot: u32) -> String {
+        self.user(subject, "device|", &slot.to_string())
+    }
+
+    pub(crate) fn binding_turn(&self, subject: &Subject, slot: u32) -> String {
+        self.user(subject, "device-turn|", &slot.to_string())
+    }
+
     pub(crate) fn turn(&self, subject: &Subject, slot: u32) -> String {
         self.user(subject, "turn|", &slot.to_string())
     }

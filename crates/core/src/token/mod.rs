@@ -31,6 +31,16 @@ pub enum Kind {
     Code,
 }
 
+/// What a token says about its session's device. Only a session that can be bound says anything.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub(crate) enum Device {
+    /// The store says whether it is bound, and should be asked together with the other reads.
+    Unproven,
+    /// It descends from an access token that ends then, and must not outlast it.
+    ProvenUntil(Millis),
+}
+
 #[derive(Serialize)]
 struct OwnClaims {
     kind: Kind,
@@ -41,6 +51,8 @@ struct OwnClaims {
     anchored: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     ends_at: Option<Millis>,
+    #[serde(skip_serializing_if = "Option::is_none")]
+    device: Option<Device>,
 }
 
 #[derive(Deserialize)]
@@ -58,6 +70,7 @@ struct Received<'a> {
     #[serde(default)]
     anchored: bool,
     ends_at: Option<Millis>,
+    device: Option<Device>,
 }
 
 /// A token that this tenant signed. It may have expired, and its session may be over.
@@ -73,6 +86,7 @@ pub struct SignedToken {
     pub expires_at: Millis,
     /// Whether a browser that was given it as a cookie got the anchor too. The first release had none.
     pub anchored: bool,
+    pub(crate) device: Option<Device>,
 }
 
 impl SignedToken {
@@ -107,6 +121,7 @@ impl SignedToken {
             signed_in_at: claims.signed_in_at,
             generation: claims.generation,
             anchored: claims.anchored,
+            device: claims.device,
             issued_at: claims.iat.saturating_mul(SECOND),
             expires_at: claims.ends_at.unwrap_or(claims.exp.saturating_mul(SECOND)),
         })
@@ -121,7 +136,16 @@ impl SignedToken {
     ) -> Grant<'a> {
         let Self { subject, session_id, signed_in_at, generation, .. } = self;
         let (signed_in_at, generation) = (*signed_in_at, *generation);
-        Grant { tenant, audience, subject, session_id, signed_in_at, generation, issued_at: now }
+        Grant {
+            tenant,
+            audience,
+            subject,
+            session_id,
+            signed_in_at,
+            generation,
+            issued_at: now,
+            device: None,
+        }
     }
 
     /// Requires that the token is of this kind and has not expired, with no tolerance.
@@ -157,6 +181,7 @@ pub(crate) struct Grant<'a> {
     pub signed_in_at: Millis,
     pub generation: u64,
     pub issued_at: Millis,
+    pub device: Option<Device>,
 }
 
 impl Grant<'_> {
@@ -187,6 +212,7 @@ impl Grant<'_> {
                 generation: (kind == Kind::Refresh).then_some(self.generation),
                 anchored: true,
                 ends_at,
+                device: self.device,
             },
         };
         let signed: anyhow::Result<String> = keyring.signing.authenticate(claims);

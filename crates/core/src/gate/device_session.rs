@@ -1,0 +1,164 @@
+//! Binding in cookie mode: the W3C's Device Bound Session Credentials.
+//!
+//! The answer to a sign-in invites the browser to register a key. From then on the refresh cookie only
+//! names the session, and the browser earns each access cookie by signing a challenge. It does that by
+//! itself, whenever that cookie is missing. A 403 has it sign again, any other 4xx ends its part, and a
+//! 5xx leaves it for later.
+
+use super::{Examiner, Gate};
+use crate::{
+    Code, Error, Result,
+    http::{Cookies, Request, Response, cookies::Name},
+    platform::{Clock, MINUTE, Millis, Random, SECOND, Store},
+    proof::{Proof, refusal},
+    session::{LiveSession, Tokens},
+    settings::Lifetimes,
+    subject::{Caller, SessionId},
+    token::Kind,
+};
+use serde_json::json;
+use url::Url;
+
+pub const REGISTER_ROUTE: &str = "/api/v1/auth/device/register";
+pub const RENEW_ROUTE: &str = "/api/v1/auth/device/renew";
+const PROOF_TYPE: &str = "dbsc+jwt";
+/// A security chip can be slow to make a key or a signature.
+const CHALLENGE_LIFETIME: Millis = 2 * MINUTE;
+/// These must not wait for a renewal, and watching must not cause one, which counts as use.
+const OUT_OF_SCOPE: [&str; 2] = ["/api/v1/auth/logout", "/api/v1/auth/alive"];
+
+impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
+    /// The `Secure-Session-Registration` header. Its challenge is in no cookie, so a copy of those
+    /// registers nothing.
+    pub fn invitation(&self, session: &LiveSession) -> Result<String> {
+        let (base, challenge) =
+            (self.site.url.base_path(), self.challenge(REGISTER_ROUTE, session.id())?);
+        Ok(format!(r#"(ES256);path="{base}{REGISTER_ROUTE}";challenge="{challenge}""#))
+    }
+
+    pub async fn register_device(
+        &self,
+        request: &Request,
+        lifetimes: &Lifetimes,
+        caller: &Caller,
+    ) -> Result<Response> {
+        let (sessions, session) = (self.sessions(), self.session_in_cookie(request).await?);
+        let text = unquoted(request, "secure-session-response").unwrap_or_default();
+        let error = match Proof::verify(&text, PROOF_TYPE, None) {
+            Ok(proof) if self.challenged_at(REGISTER_ROUTE, session.id(), &proof).is_none() => {
+                refusal("does not answer this sign-in's challenge")
+            }
+            Ok(proof) => match sessions.bind(&session, proof.key).await? {
+                true => return self.renewed(request, session, lifetimes, caller).await,
+                false => refusal("is for a session that has a key already"),
+            },
+            Err(error) => error,
+        };
+        Err(ends_its_part(sessions.refuse_proof(&session, caller, error).await))
+    }
+
+    pub async fn renew_device(
+        &self,
+        request: &Request,
+        lifetimes: &Lifetimes,
+        caller: &Caller,
+    ) -> Result<Response> {
+        let (sessions, session) = (self.sessions(), self.session_in_cookie(request).await?);
+        // The browser may still hold the last person's bound session, which must not take over.
+        let is_named =
+            unquoted(request, "sec-secure-session-id").as_deref() == Some(session.id().as_str());
+        let key = sessions.device_key(&session).await?.filter(|_| is_named);
+        let key = key
+            .ok_or_else(|| Code::TokenRevoked.because("This browser has no such bound session."))?;
+        if let Some(text) = unquoted(request, "secure-session-response") {
+            let proof = match Proof::verify(&text, PROOF_TYPE, Some(&key)) {
+                Ok(proof) => proof,
+                Err(error) => {
+                    return Err(ends_its_part(sessions.refuse_proof(&session, caller, error).await));
+                }
+            };
+            // A browser begins by signing its last challenge again, so an old one is no fault.
+            if let Some(at) = self.challenged_at(RENEW_ROUTE, session.id(), &proof)
+                && sessions.spend(&session, proof.made_at(at)).await?
+            {
+                return self.renewed(request, session, lifetimes, caller).await;
+            }
+        }
+        let (challenge, id) = (self.challenge(RENEW_ROUTE, session.id())?, session.id().as_str());
+        Ok(Response::empty(403)
+            .header("secure-session-challenge", format!(r#""{challenge}";id="{id}""#)))
+    }
+
+    /// The browser makes these requests in the name of whichever site led to ours. No site can add
+    /// their headers itself.
+    async fn session_in_cookie(&self, request: &Request) -> Result<LiveSession> {
+        let token =
+            self.held_token(request, Kind::Refresh)?.current(Kind::Refresh, self.platform.now())?;
+        self.sessions().find_or_forget(&token, self.users).await
+    }
+
+    async fn renewed(
+        &self,
+        request: &Request,
+        session: LiveSession,
+        lifetimes: &Lifetimes,
+        caller: &Caller,
+    ) -> Result<Response> {
+        let (url, passed) = (&self.site.url, self.platform.examine_here(&session, caller).await?);
+        let signed_in = self.sessions().resume(session, passed).await?;
+        let tokens = Tokens::issue(self.platform, self.keyring, url, lifetimes, &signed_in)?;
+        let (base, host) = (url.base_path(), Url::parse(url.origin()).ok());
+        let host = host.as_ref().and_then(Url::host_str).unwrap_or_default();
+        let exclude =
+            |route| json!({ "type": "exclude", "domain": host, "path": format!("{base}{route}") });
+        let instructions = json!({
+            "session_identifier": signed_in.session.id(),
+            "refresh_url": format!("{base}{RENEW_ROUTE}"),
+            "scope": { "include_site": false, "scope_specification": OUT_OF_SCOPE.map(exclude) },
+            "credentials": [{
+                "type": "cookie",
+                "name": Name::Access.in_full(self.site),
+                "attributes": format!("Path={}; Secure; HttpOnly; SameSite=Lax", if base.is_empty() { "/" } else { base }),
+            }],
+            // Another site's requests carry the cookie only when they are links.
+            "allowed_refresh_initiators": ["*"],
+        });
+        // Only a missing cookie makes the browser renew, so it must go before its token has ended.
+        let lasts = (tokens.access_lasts * 9 / 10).saturating_sub(SECOND) / SECOND * SECOND;
+        let cookies = Cookies::read(self.site, request);
+        Ok(Response::json(200, &instructions).cookies([
+            cookies.set(Name::Access, &tokens.access, lasts.max(SECOND)),
+            // So that it follows a rotation of `token_secrets`.
+            cookies.set(Name::Refresh, &tokens.refresh, tokens.session_lasts),
+        ]))
+    }
+
+    /// It is our time, sealed, so that handing one out stores nothing.
+    fn challenge(&self, route: &str, id: &SessionId) -> Result<String> {
+        self.keyring.seal(
+            self.platform,
+            &self.challenge_context(route, id),
+            &self.platform.now().to_be_bytes(),
+        )
+    }
+
+    /// `None` unless the proof answers a recent challenge of this route and session.
+    fn challenged_at(&self, route: &str, id: &SessionId, proof: &Proof) -> Option<Millis> {
+        let plain = self.keyring.open(&self.challenge_context(route, id), proof.id())?;
+        let at = Millis::from_be_bytes(plain.try_into().ok()?);
+        (self.platform.now().abs_diff(at) <= CHALLENGE_LIFETIME).then_some(at)
+    }
+
+    fn challenge_context(&self, route: &str, id: &SessionId) -> String {
+        format!("challenge {} {}", self.site.url.join(route), id.as_str())
+    }
+}
+
+/// The draft has these as quoted strings, and Chromium sends them bare.
+fn unquoted(request: &Request, name: &str) -> Option<String> {
+    Some(request.header(name)?.trim().trim_matches('"').to_owned())
+}
+
+fn ends_its_part(error: Error) -> Error {
+    Code::InvalidToken.because(error.description)
+}
