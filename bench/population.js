@@ -11,10 +11,10 @@ import { decodeJwt } from 'jose';
 export async function population(app) {
   const real = await app.sso('alice');
   const keys = await app.redis.keys(`${app.url}|user:oidc:alice|*`);
-  const [index] = await app.redis.keys(`${app.url}|sid|*`);
+  const indexes = [...(await app.redis.keys('*|sid|*')), ...(await app.redis.keys('*|name|*'))];
   /** @type {[string, string][]} */
   const entries = await Promise.all(
-    [...keys, index].map(async (key) => [key, await app.redis.command('GET', key)]),
+    [...keys, ...indexes].map(async (key) => [key, await app.redis.command('GET', key)]),
   );
   const sid = String(
     entries
@@ -27,14 +27,19 @@ export async function population(app) {
   /** @param {number} n */
   function commands(n) {
     const ownSid = String(n).padStart(sid.length, '0');
-    const ownIndex = `${app.url}|sid|${createHash('sha256').update(ownSid).digest().subarray(0, 16).toString('base64url')}`;
+    // The entries for names are there only to take their room.
+    const hash = createHash('sha256').update(ownSid).digest().subarray(0, 16).toString('base64url');
+    const ownIndex = (/** @type {string} */ key) =>
+      key.replace(/(?<=\|(sid|name)\|)[^|]+/, (old) =>
+        key.includes('|sid|') ? hash : old.slice(0, 4) + hash.slice(4),
+      );
     const copy = (/** @type {string} */ text) =>
       text.replace('user:oidc:alice', subject(n)).replace(sid, ownSid);
     const bulk = (/** @type {string} */ text) => `$${text.length}\r\n${text}\r\n`;
     return entries
       .map(
         ([key, value]) =>
-          `*3\r\n${bulk('SET')}${bulk(key === index ? ownIndex : copy(key))}${bulk(copy(value))}`,
+          `*3\r\n${bulk('SET')}${bulk(indexes.includes(key) ? ownIndex(key) : copy(key))}${bulk(copy(value))}`,
       )
       .join('');
   }

@@ -133,14 +133,17 @@ async function size() {
     '/login',
     ...[
       'style.css',
-      'icon.svg',
+      'accent.css',
+      'logo',
       'main.js',
       'app.js',
       'dom.js',
       'client.js',
       'login.js',
       'signed-out.js',
-      ...['api', 'ledger', 'refresh', 'session', 'sign-out', 'storage'].map((part) => `client-${part}.js`),
+      ...['api', 'device', 'ledger', 'refresh', 'session', 'sign-out', 'storage', 'watch'].map(
+        (part) => `client-${part}.js`,
+      ),
     ].map((name) => `/curfew/${name}`),
   ];
   const answers = await Promise.all(

@@ -25,7 +25,13 @@ test('the first page leads from an empty folder to an app that is signed in to a
   provider.tamper.intercept = (route, response, request) =>
     (route.startsWith('/api/') || request.headers.authorization?.startsWith(`Basic ${btoa('m2m')}`)) &&
     (proxyTo(new URL(logto.issuer).port)(request, response), true);
-  const values = { LOGTO: provider.origin, APP_ID: client.oidc_client_id, M2M_ID: 'm2m', M2M_SECRET: 'm2m secret', APP_SECRET: 'secret' };
+  const values = {
+    LOGTO: provider.origin,
+    APP_ID: client.oidc_client_id,
+    M2M_ID: 'm2m',
+    M2M_SECRET: 'm2m secret',
+    APP_SECRET: 'secret',
+  };
   const [configure, start, check] = blocks('start.md').map((block) =>
     block.replace(/YOUR_(\w+)/g, (_, name) => values[name]),
   );
@@ -59,13 +65,18 @@ test('a Spin app is guarded by the printed commands, and the printed rules hold'
   const jar = new Map();
   ok(await send(`${url}/api/v1/auth/login`, { json: { username: 'alice', password: PASSWORD }, jar }));
   const statuses = (options) =>
-    Promise.all(['/', '/assets/a', '/reports', '/other'].map(async (path) => (await send(url + path, options)).status));
+    Promise.all(
+      ['/', '/assets/a', '/reports', '/other'].map(async (path) => (await send(url + path, options)).status),
+    );
   assert.deepEqual([await statuses(), await statuses({ jar })], [[200, 200, 401, 401], Array(4).fill(200)]);
 });
 
 test('another service is told about a token by the printed command', async (t) => {
   const app = await startCurfew(t, { introspection_secret: 'shared' });
   const env = { INTROSPECTION_SECRET: 'shared', token: (await app.login()).accessToken };
-  const { output } = await follow(t, blocks('protect.md', 'Another service'), { ports: { 8081: app.port }, env });
+  const { output } = await follow(t, blocks('protect.md', 'Another service'), {
+    ports: { 8081: app.port },
+    env,
+  });
   assert.match(output, /"active":true/);
 });
