@@ -59,7 +59,7 @@ export class Refresher {
     if (before?.renewAt !== seen?.renewAt) return before !== null;
     const tokens = await this.#ask(before);
     // A sign-out or sign-in came first, and must not be undone.
-    if (this.#isSigningOut() || session.read()?.id !== before?.id) return false;
+    if (tokens === undefined || this.#isSigningOut() || session.read()?.id !== before?.id) return false;
     if (tokens) {
       // Cookies can be replaced with no word to this client.
       const was = sessionIdOf(before?.logoutToken);
@@ -77,7 +77,8 @@ export class Refresher {
    * The key is made just before, so that nobody who copied the token earlier has it, and is kept until
    * an answer comes. With it the server takes the same token again.
    * @param {Stored | null} stored
-   * @returns {Promise<import('./client-session.js').Tokens | null>} Null if the session is over.
+   * @returns {Promise<import('./client-session.js').Tokens | null | undefined>} Null if the session is over,
+   *   and nothing if the browser has put off renewing it.
    */
   async #ask(stored) {
     const { name } = this.#session;
@@ -96,8 +97,8 @@ export class Refresher {
     // This browser's clock may have been changed since the last answer.
     if ((await errorOf(response)) === 'invalid_dpop_proof') response = await post(skewOf(response));
     const error = await errorOf(response);
-    // A renewal that the browser has put off may come with the next request.
-    const isOver = error === 'invalid_dpop_proof' || (response.status === 401 && error !== 'renewal_needed');
+    if (error === 'renewal_needed') return undefined;
+    const isOver = error === 'invalid_dpop_proof' || response.status === 401;
     const tokens = isOver ? null : await readJson(response);
     dropRetryKey(name);
     return tokens;

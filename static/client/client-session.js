@@ -27,9 +27,9 @@ import { LOCAL, MEMORY, Shelf, TAB, cookies, orNull, parse } from './client-stor
 
 const shelf = new Shelf(LOCAL, TAB, MEMORY);
 
-/** Each character of a value is one byte of its UTF-8. @param {string} [token] @returns {{sid?: string, sub?: string, iat?: number}} */
-export function claimsOf(token) {
-  const claims = token?.split('.')[1]?.replaceAll('-', '+').replaceAll('_', '/');
+/** Each character of a value is one byte of its UTF-8. Part 0 is the header. @param {string} [token] @returns {{sid?: string, sub?: string, iat?: number, kid?: string}} */
+export function claimsOf(token, part = 1) {
+  const claims = token?.split('.')[part]?.replaceAll('-', '+').replaceAll('_', '/');
   return parse(orNull(() => atob(claims ?? ''))) ?? {};
 }
 

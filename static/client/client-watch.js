@@ -18,7 +18,7 @@ export function watch(api, session, onEnded) {
     const { sid, sub } = claimsOf(stored?.logoutToken);
     if (document.hidden || !stored || !sid || !sub) return;
     // As the server spells `X-Auth-Session`.
-    const headers = { 'x-auth-session': `${sid}.${base64url(sub)}` };
+    const headers = { 'x-auth-session': `${sid}.${base64url(sub)}.${claimsOf(stored.logoutToken, 0).kid}` };
     const answer = await api
       .call('alive?passive=true', { headers }, DEADLINE)
       .then(readJson)

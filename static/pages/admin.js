@@ -54,7 +54,10 @@ export async function render() {
     const { users } = answer;
     if (users.length === 1) return show(users[0]);
     // A user who has been removed still has a trail.
-    if (!users.length && text.startsWith('user:')) return show({ subject: text, username: text });
+    if (!users.length && text.startsWith('user:')) {
+      fill(results, notice('Nobody has this subject. To find a person by name, leave out user:'));
+      return trail.showFor(text);
+    }
     const rows = users.map((person) => {
       const choose = button(
         'Show',

@@ -103,11 +103,12 @@ test('cookie mode: a copy opens nothing, the browser goes on with no script of o
 
   const seen = [];
   page.on('request', (request) => seen.push(request.url()));
-  await page.reload();
+  await page.evaluate(() => location.assign('/page?again'));
+  await page.waitForURL(/again/);
   await see(page, 'The board of alice');
-  await page.goto('about:blank');
   await waitOutTheToken();
-  await page.goto(`${app.url}/api/hello`);
+  // As by a link from another site.
+  await page.evaluate((url) => location.assign(url), `${app.url}/api/hello`);
   await see(page, 'user:alice');
   assert.deepEqual(
     seen.filter((url) => url.endsWith('.js')),
@@ -140,6 +141,8 @@ test('cookie mode: renewals that fail lead to the form with no loop, and the ses
   front.isFailing = true;
   await waitOutTheToken();
   await page.reload();
+  await see(page, 'Welcome');
+  await page.goto(`${app.url}/sessions`);
   await see(page, 'Welcome');
   front.isFailing = false;
   await until(async () => (await page.goto(`${app.url}/api/hello`)).url().endsWith('/api/hello'));

@@ -78,6 +78,7 @@ test('a proxy is told which cookies to pass on, and script is not', async () => 
     '__Host-cameleer-anchor',
   ];
   for (const name of [...ours, 'cameleer-theme', 'sid']) jar.set(name, 'a=b');
+  jar.set('neighbour-refresh', jar.get('cameleer-refresh'));
   assert.equal((await app.auth('verify', { jar })).headers.cookie, undefined);
   const { headers } = await app.auth('verify', { jar, headers: { 'sec-curfew-proxy': '1' } });
   assert.equal(headers.cookie, 'cameleer-theme=a=b; sid=a=b');
@@ -114,4 +115,16 @@ test('asking does not keep a session from being idle', async (t) => {
   const name = (await own.auth('verify', { jar })).headers['x-auth-session'];
   await until(async () => !(await alive(name, own)), 'the idle timeout', 15_000);
   refused(await own.auth('verify', { jar }), 401, 'token_revoked', /unused/);
+});
+
+test('a session is not live once the secret of its tokens has been withdrawn', async (t) => {
+  const own = await startCurfew(t);
+  const name = (await own.auth('verify', { token: (await own.login()).accessToken })).headers[
+    'x-auth-session'
+  ];
+  const fresh = 'a'.repeat(32);
+  await own.restart({ token_secrets: `${fresh},${own.settings.token_secrets}` });
+  assert.equal(await alive(name, own), true);
+  await own.restart({ token_secrets: fresh });
+  assert.equal(await alive(name, own), false);
 });

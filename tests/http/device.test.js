@@ -16,14 +16,16 @@ const app = await start(null);
 
 async function signIn(to = app, sub = 'alice') {
   const [jar, own] = [new Map(), newKey('ES256')];
-  const { headers } = await to.trySso(sub, { jar });
+  const { headers, cookies } = await to.trySso(sub, { jar });
+  assert.ok(Number(cookies[0].match(/^cameleer-access=.*Max-Age=(\d+)/)[1]) < 900);
   const [, invitation] = headers['secure-session-registration'].match(
     /^\(ES256\);path=".*register";challenge="(.+)"$/,
   );
   const prove = async (jti, key, header) => ({
     'secure-session-response': await sign(key, { typ: 'dbsc+jwt', ...header }, { jti }),
   });
-  const id = decodeJwt(jar.get('cameleer-refresh')).sid;
+  const { sid, sub: subject } = decodeJwt(jar.get('cameleer-refresh'));
+  const id = `${sid}.${Buffer.from(subject).toString('base64url')}`;
   const post = (route, headers, cookies = jar) =>
     to.auth(`device/${route}`, {
       method: 'POST',
@@ -48,8 +50,7 @@ test('once bound, the refresh cookie lets nobody in, and only the key earns an a
   const browser = await signIn();
   const first = new Map(browser.jar);
   assert.equal((await app.auth('verify', { jar: without(first, 'access') })).status, 200);
-  const { cookies } = await browser.register();
-  assert.ok(Number(cookies[0].match(/^cameleer-access=.*Max-Age=(\d+)/)[1]) < 900);
+  ok(await browser.register());
   for (const jar of [first, browser.jar]) {
     refused(await app.auth('verify', { jar: without(jar, 'access') }), 401, 'renewal_needed');
     refused(
@@ -68,6 +69,10 @@ test('once bound, the refresh cookie lets nobody in, and only the key earns an a
   ok(await browser.post('renew', answer));
   assert.equal(ok(await app.auth('sessions', { jar: browser.jar })).sessions[0].bound, true);
   assert.equal((await browser.post('renew', answer)).status, 403);
+  // After another site's link, the browser sends no cookies.
+  const bare = new Map();
+  ok(await browser.post('renew', await browser.answer(), bare));
+  assert.deepEqual([...bare.keys()], ['cameleer-access']);
 });
 
 test('a thief registers no key: not with the cookies alone, and not with the challenge after the owner', async () => {
@@ -92,8 +97,9 @@ test('a sign-out, or the next person’s sign-in, ends the browser’s part with
   refused(await alice.post('renew', answer), 401, 'token_revoked');
 });
 
-test('on an app’s host, no cookie of a bound session outlasts the access cookie', async () => {
-  const browser = await signIn();
+test('on an app’s host, no cookie of a bound session outlasts the access cookie', async (t) => {
+  const app = await start(t, { access_token_ttl: '4' });
+  const browser = await signIn(app);
   const headers = { 'x-forwarded-host': 'wiki.test' };
   async function enter(home) {
     const jar = new Map();
@@ -109,11 +115,13 @@ test('on an app’s host, no cookie of a bound session outlasts the access cooki
   }
   const early = await enter(browser.jar);
   ok(await browser.register());
-  refused(await app.auth('verify/app', { jar: early, headers }), 401, 'renewal_needed');
   assert.equal(await enter(without(browser.jar, 'access')), null);
-  const jar = await enter(browser.jar);
-  assert.equal((await app.auth('verify/app', { jar, headers })).status, 200);
-  assert.equal(decodeJwt([...jar.values()][0]).exp, decodeJwt(browser.jar.get('cameleer-access')).exp);
+  const [late, ask] = [await enter(browser.jar), (jar) => app.auth('verify/app', { jar, headers })];
+  for (const jar of [early, late]) assert.equal((await ask(jar)).status, 200);
+  await until(async () => (await app.auth('me', { jar: browser.jar })).status === 401);
+  for (const jar of [early, late]) refused(await ask(jar), 401, 'renewal_needed');
+  ok(await browser.renew());
+  assert.equal((await ask(await enter(browser.jar))).status, 200);
 });
 
 test('a renewal is an examination: an outage is a 503 that keeps it, and the provider’s no is a 401', async (t) => {

@@ -165,6 +165,13 @@ test('rules leave paths open, greet those who are known, and ask for roles, howe
   for (const path of ['/staff', '/assets/a']) assert.equal(ok(await get(path, alice)).cookie, 'theme=dark');
   assert.equal(ok(await get('/home', bob)).cookie, null);
   assert.equal((await get('/assets/a')).headers['cache-control'], undefined);
+  const twice = { 'spin-path-info': ['/staff', '/assets/a'] };
+  assert.equal(ok(await get('/assets/a', undefined, twice)).rest, '/assets/a');
   const page = await get('/staff', bob, { accept: 'text/html' });
   assert.deepEqual([page.status, page.text.includes(`href="${app.url}/logout">Sign out`)], [403, true]);
+});
+
+test('a role for a path that is on none of the component’s routes is refused', async (t) => {
+  const from = withLine('guard_rules = "/staff role=admin"');
+  await assert.rejects(startCurfew(t, {}, { from }), /role at \/staff.*whole path/);
 });

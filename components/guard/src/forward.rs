@@ -7,7 +7,7 @@ use curfew_core::{
     session::LiveSession,
     settings::Access,
 };
-use curfew_spin::{self as spin, Spin, into_wasi};
+use curfew_spin::{self as spin, Spin, into_wasi, settings};
 use futures::future::{Either, FutureExt, select};
 use spin_sdk::wasip3::{
     http::types::{ErrorCode, Request, Response},
@@ -17,6 +17,9 @@ use std::{pin::pin, rc::Rc};
 
 /// An answer that says it is no longer than this is handed on unread.
 const SHORT_BYTES: u64 = 16 * 1024;
+/// Some apps serve the path in one of these, and not the one that was judged.
+const OTHER_PATHS: [&str; 4] =
+    ["x-original-url", "x-rewrite-url", "x_original_url", "x_rewrite_url"];
 
 pub async fn forward(
     gate: &'static Gate<'static, Spin>,
@@ -26,7 +29,8 @@ pub async fn forward(
     session: Option<LiveSession>,
 ) -> Result<Response, ErrorCode> {
     let session = session.map(Rc::new);
-    let request = onward(gate, received, method, session.as_ref())?;
+    let has_rules = !settings::guard_rules().await.is_ok_and(|rules| rules.paths.is_empty());
+    let request = onward(gate, received, method, has_rules, session.as_ref())?;
     let answering = spin_sdk::http::next(request).boxed_local();
     let answer = match &session {
         None => answering.await,
@@ -78,26 +82,33 @@ fn onward(
     gate: &'static Gate<'static, Spin>,
     received: Request,
     method: &str,
+    has_rules: bool,
     session: Option<&Rc<LiveSession>>,
 ) -> Result<Request, ErrorCode> {
     let headers = received.get_headers().clone();
     let mut has_body = !matches!(method, "GET" | "HEAD" | "OPTIONS");
-    let mut cookies = Vec::new();
+    let (mut cookies, mut spins) = (Vec::new(), Vec::new());
     for (name, value) in headers.copy_all() {
         let is = |wanted: &str| name.eq_ignore_ascii_case(wanted);
         if is("cookie") {
             cookies.push(String::from_utf8_lossy(&value).into_owned());
         } else if is("content-length") || is("transfer-encoding") {
             has_body |= value != b"0";
-        } else if is_identity_header(&name) {
+        } else if is_identity_header(&name) || (has_rules && OTHER_PATHS.iter().any(|h| is(h))) {
             headers.delete(&name).map_err(|_| failed())?;
+        } else if name.starts_with("spin-") {
+            // Spin puts its own after the client's, and an app that routes by them reads the first.
+            if spins.contains(&name) {
+                headers.set(&name, &[value]).map_err(|_| failed())?;
+            }
+            spins.push(name);
         }
     }
     if !cookies.is_empty() {
         let own = Some(without_ours(gate.site, &cookies.join(";"))).filter(|own| !own.is_empty());
         headers.set("cookie", own.map(String::into_bytes).as_slice()).map_err(|_| failed())?;
     }
-    for (name, value) in identity_headers(session.map(Rc::as_ref)) {
+    for (name, value) in identity_headers(gate.keyring, session.map(Rc::as_ref)) {
         headers.append(name, value.as_bytes()).map_err(|_| failed())?;
     }
     let (method, target) = (received.get_method(), received.get_path_with_query());

@@ -84,8 +84,11 @@ pub async fn answer(
         return Ok(response);
     }
     let cookies = Cookies::read(gate.site, request);
-    let kept = [(Name::Access, &tokens.access), (Name::Refresh, &tokens.refresh)];
+    let kept = [
+        (Name::Access, &tokens.access, tokens.access_cookie_lasts),
+        (Name::Refresh, &tokens.refresh, tokens.session_lasts),
+    ];
     Ok(response
-        .cookies(kept.map(|(name, token)| cookies.set(name, token, tokens.session_lasts)))
+        .cookies(kept.map(|(name, token, lasts)| cookies.set(name, token, lasts)))
         .cookies(Anchor::read(&cookies, request).map(|a| a.to_session(&Spin, session.id()))))
 }

@@ -42,7 +42,7 @@ async fn route(request: Request, incoming: Incoming) -> Result<Response> {
     let (context, lifetimes) =
         (Context { gate, request, body, caller }, settings::lifetimes().await?);
     match &*route {
-        REGISTER_ROUTE => gate.register_device(&context.request, lifetimes, &context.caller).await,
+        REGISTER_ROUTE => gate.register_device(&context.request, &context.caller).await,
         RENEW_ROUTE => gate.renew_device(&context.request, lifetimes, &context.caller).await,
         "/api/v1/auth/login" => login(&context).await,
         "/api/v1/auth/oidc/callback" => callback(&context).await,

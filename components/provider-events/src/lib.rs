@@ -4,7 +4,7 @@ use curfew_core::{
     Code, Error, Result,
     http::{MAX_BODY_BYTES, Request, Response, no_such_route},
     oidc::{self, MAX_WEBHOOK_BYTES, Provider, WebhookSignature, front_channel_notice},
-    platform::{MINUTE, Millis, SECOND},
+    platform::{Clock, MINUTE, Millis, SECOND},
     session::{Notice, Sessions},
     settings::PublicUrl,
 };
@@ -53,12 +53,15 @@ fn as_bad_request(error: Error) -> Error {
 }
 
 async fn see_through(attempt: impl AsyncFnMut() -> Result<()> + 'static) -> Result<()> {
-    let work = async {
-        let outcome = spin::persist(PERSISTENCE, attempt).await;
-        // By then no answer carries it.
-        outcome.inspect_err(|error| {
-            if !error.is_refusal() {
-                error.code.because(format!("A notice from the provider is lost. {error}")).log();
+    let arrival = Spin.now();
+    let work = async move {
+        spin::persist(PERSISTENCE, attempt).await.inspect_err(|error| {
+            // By then no answer carries it.
+            if Spin.now() >= arrival + SENDER_PATIENCE {
+                error
+                    .code
+                    .because(format!("A notice from the provider was given up. {error}"))
+                    .log();
             }
         })
     };
@@ -76,8 +79,9 @@ async fn back_channel(
 ) -> Result<Response> {
     let provider = oidc::required(settings::provider().await?)?;
     let (token, caller, mut is_awaited) = (token?, spin::caller(request).await?, false);
+    let arrival = Spin.now();
     see_through(async move || {
-        let provider = Provider::new(&Spin, url, provider, PROVIDER_PATIENCE);
+        let provider = Provider::new(&Spin, url, provider, PROVIDER_PATIENCE).as_of(arrival);
         let notice = provider.back_channel_notice(&token, &mut is_awaited).await?;
         Sessions::new(&Spin, url).apply(notice, &caller).await
     })

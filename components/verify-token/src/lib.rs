@@ -65,13 +65,17 @@ async fn alive(gate: &Gate<'_, Spin>, request: &Request) -> Result<Response> {
         active: bool,
     }
     request.require_method("GET")?;
-    let named = request.header("x-auth-session").as_deref().and_then(session_named);
+    let header = request.header("x-auth-session").unwrap_or_default();
+    let (name, secret_id) = header.trim().rsplit_once('.').unwrap_or_default();
     let why = "Send the header `X-Auth-Session`, with the value that your app was given.";
-    let (subject, id) = named.ok_or_else(|| Code::InvalidRequest.because(why))?;
+    let (subject, id) = session_named(name).ok_or_else(|| Code::InvalidRequest.because(why))?;
     let examines = request.parameter("passive").as_deref() != Some("true");
     match gate.watch(&subject, &id, examines).await {
         Err(error) if !error.is_refusal() => Err(error),
-        outcome => Ok(Response::json(200, &Alive { active: outcome.is_ok() })),
+        outcome => Ok(Response::json(
+            200,
+            &Alive { active: outcome.is_ok() && gate.keyring.has_id(secret_id) },
+        )),
     }
 }
 

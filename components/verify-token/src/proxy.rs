@@ -49,7 +49,7 @@ pub async fn answer(gate: &Gate<'_, Spin>, request: &Request, route: &str) -> Re
 
 fn pass(gate: &Gate<'_, Spin>, request: &Request, session: Option<&LiveSession>) -> Response {
     let mut response = Response::empty(200);
-    response.headers.extend(identity_headers(session));
+    response.headers.extend(identity_headers(gate.keyring, session));
     if request.header(FROM_PROXY).is_none() {
         return response;
     }

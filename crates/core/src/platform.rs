@@ -32,6 +32,9 @@ pub trait Store {
     /// Atomic. Stores encode counters differently: never `set` one, and add 0 to read it exactly.
     async fn increment(&self, key: &str, delta: i64) -> Result<i64>;
 
+    /// Once the store has failed a request, its later calls may fail at once, until this is called.
+    fn try_again(&self) {}
+
     async fn get(&self, key: &str) -> Result<Option<Vec<u8>>> {
         Ok(self.get_many(&[key.to_owned()]).await?.pop().flatten())
     }

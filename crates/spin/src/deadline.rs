@@ -3,7 +3,7 @@
 use crate::Spin;
 use curfew_core::{
     Result,
-    platform::{Clock, Millis},
+    platform::{Clock, Millis, Store},
 };
 use curfew_executor as executor;
 use futures::future::{Either, FutureExt, select};
@@ -96,7 +96,6 @@ pub async fn persist<T>(limit: Millis, mut attempt: impl AsyncFnMut() -> Result<
         }
         Spin.sleep(pause).await;
         pause = LONGEST_PAUSE.min(pause + FIRST_PAUSE / 2);
-        // The store gets another chance.
-        executor::mark(false);
+        Spin.try_again();
     }
 }

@@ -95,6 +95,10 @@ impl Store for Spin {
         with_store(async |store| store.delete(key).await).await
     }
 
+    fn try_again(&self) {
+        executor::mark(false);
+    }
+
     async fn increment(&self, key: &str, delta: i64) -> Result<i64> {
         if !COUNTER.is_named().await? {
             return increment_here(key, delta).await;

@@ -37,9 +37,10 @@ async fn handle(request: Request) -> Result<impl IntoResponse> {
         .filter(|(name, _)| name.as_str().contains("auth") && *name != "authorization")
         .map(|(name, value)| (name.to_string(), value.to_str().ok().into()))
         .collect();
-    let cookie = request.headers().get("cookie").and_then(|value| value.to_str().ok());
+    let [cookie, rest] =
+        ["cookie", "spin-path-info"].map(|name| request.headers().get(name)?.to_str().ok());
     let body =
-        json!({ "path": request.uri().path(), "identity": identity, "cookie": cookie }).to_string();
+        json!({ "path": request.uri().path(), "identity": identity, "rest": rest, "cookie": cookie }).to_string();
     let mut answer = Response::builder().header("content-type", "application/json");
     // The guard forbids caching, unless the app has a rule of its own.
     if request.uri().path().ends_with("/cached") {

@@ -5,7 +5,7 @@ use crate::{
     deploy::manifest::{Manifest, Node, named_in},
     tenants::is_blank,
 };
-use curfew_core::settings::PathRules;
+use curfew_core::settings::{PathRules, PublicUrl};
 use std::path::Path;
 use strsim::damerau_levenshtein;
 
@@ -44,6 +44,9 @@ pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
         let (guarded, open) = routes_of(manifest, &component);
         let lines = [GUARD_ROLE, GUARD_RULES].map(|name| component.variable(name));
         let lines: Vec<Node> = lines.into_iter().flatten().collect();
+        if let Some(rules) = component.variable(GUARD_RULES).filter(|_| !guarded.is_empty()) {
+            check_reach(case, manifest, &rules, &guarded, slips);
+        }
         for trigger in open.iter().filter(|_| !guarded.is_empty() || !lines.is_empty()) {
             let why = match lines.first().filter(|_| guarded.is_empty()) {
                 Some(line) => format!("has a `{}`", line.name()),
@@ -128,6 +131,37 @@ fn check_role(case: &Case, manifest: &Manifest, role: &Node, slips: &mut Slips) 
         "`{name}` comes out empty, which admits every user. {fix}, or write {name} = \"\"."
     );
     slips.add(&manifest.place(role), problem);
+}
+
+/// A rule has the whole path. One that is written from the route on would never match.
+fn check_reach(
+    case: &Case,
+    manifest: &Manifest,
+    line: &Node,
+    triggers: &[Node],
+    slips: &mut Slips,
+) {
+    let Some(Ok(rules)) = case.expand(line).map(|text| PathRules::parse(&text)) else { return };
+    let url = case.tenant.group::<PublicUrl>().ok();
+    let base = url.as_ref().map_or("", PublicUrl::base_path);
+    let overlaps = |route: &str, path: &str| {
+        let mut pairs = route.trim_end_matches("/...").split('/').zip(path.split('/'));
+        pairs.all(|(own, other)| own.eq_ignore_ascii_case(other) || own.starts_with([':', '*']))
+    };
+    for path in rules.restricted_paths() {
+        let mut routes = triggers.iter().filter_map(|trigger| trigger.value.get("route")?.as_str());
+        let below_base = format!("{base}{path}");
+        if !routes.any(|route| {
+            overlaps(route, path)
+                || overlaps(route, &below_base)
+                || overlaps(&format!("{base}{route}"), path)
+        }) {
+            let problem = format!(
+                "`{GUARD_RULES}` asks for a role at {path}, which is on none of this component's routes. Write the whole path."
+            );
+            slips.add(&manifest.place(line), problem);
+        }
+    }
 }
 
 /// `roles` are the lines that a guard reads.

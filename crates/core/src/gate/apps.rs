@@ -72,17 +72,12 @@ impl<P: Clock + Store + Examiner> Gate<'_, P> {
     }
 
     pub(super) fn app_cookie(&self, request: &Request, app: &App) -> Result<SignedToken> {
-        self.held_in_app(request, app)?.current(Kind::App, self.platform.now())
-    }
-
-    /// Even if it has expired.
-    fn held_in_app(&self, request: &Request, app: &App) -> Result<SignedToken> {
         let (cookies, audience) = (Cookies::read(self.site, request), audience(app));
         let verify =
             |text| SignedToken::verify_for(self.keyring, &self.site.url, &audience, text).ok();
         let token = cookies.get(Name::App(app)).find_map(verify).ok_or_else(missing)?;
         require_same_origin(app.origin(), request)?;
-        Ok(token)
+        token.current(Kind::App, self.platform.now())
     }
 }
 
@@ -117,20 +112,22 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
     }
 
     /// A stolen access token must buy nothing that outlasts it. So this takes the refresh cookie, and for a
-    /// bound session, where that lets nobody in, the app's cookie ends with the access cookie.
+    /// bound session, where that lets nobody in, the app's cookie works only as long as the access cookie.
     async fn session_to_hand_off(
         &self,
         request: &Request,
     ) -> Result<(LiveSession, Option<Device>)> {
         let refresh = self.cookie_token(request, Kind::Refresh)?;
-        match self.visit(&refresh).await {
+        let access = self.proven_cookie(request, &refresh);
+        // Also while it is not bound yet, since the browser may be registering its key this moment.
+        let proven = access.as_ref().ok().map(|access| Device::ProvenUntil(access.expires_at));
+        let session = match self.visit(&refresh).await {
             Err(error) if error.code == Code::RenewalNeeded => {
-                let access = self.proven_cookie(request, &refresh)?;
-                let session = self.sessions().find(&access, self.users).await?;
-                Ok((session, Some(Device::ProvenUntil(access.expires_at))))
+                self.sessions().find(&access?, self.users).await?
             }
-            outcome => Ok((outcome?, refresh.device)),
-        }
+            outcome => outcome?,
+        };
+        Ok((session, refresh.device.map(|unproven| proven.unwrap_or(unproven))))
     }
 
     /// Step 3. A failure is shown and not retried, or a browser that keeps no cookies would go round.
@@ -155,12 +152,8 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
                 .map_err(|_| stale())?;
         let found = self.sessions().find_named(&code.subject, &code.session_id, self.users).await;
         let session = found.map_err(|error| if error.is_refusal() { stale() } else { error })?;
-        let ends_at = match code.device {
-            Some(Device::ProvenUntil(at)) if at <= self.platform.now() => return Err(stale()),
-            Some(Device::ProvenUntil(at)) => at,
-            _ => session.expires_at(),
-        };
-        let token = self.sign(&session, &audience(app), Kind::App, ends_at, code.device)?;
+        let token =
+            self.sign(&session, &audience(app), Kind::App, session.expires_at(), code.device)?;
         let lasts = session.expires_at().saturating_sub(self.platform.now());
         Ok(onward.cookies(cookies.clear([trip.cookie(app)])).cookies([cookies.set(
             Name::App(app),
@@ -173,7 +166,7 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
     /// given this one's logout token, in the fragment, which reaches no server's log.
     pub fn leave_app_to_sign_out(&self, request: &Request, app: &App) -> Result<Response> {
         let (tenant, mut page) = (self.site.url.as_str(), self.site.url.join("/logout"));
-        let Some(token) = self.held_in_app(request, app).ok().filter(|_| request.is_navigation())
+        let Some(token) = self.app_cookie(request, app).ok().filter(|_| request.is_navigation())
         else {
             return Ok(Response::redirect(page));
         };
@@ -194,7 +187,6 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
     ) -> Result<String> {
         let grant =
             Grant { device, ..session.grant(&self.site.url, audience, self.platform.now()) };
-        let end = if device.is_some() { End::Exactly(ends_at) } else { End::InSeconds(ends_at) };
-        grant.sign(self.platform, self.keyring, kind, end)
+        grant.sign(self.platform, self.keyring, kind, End::InSeconds(ends_at))
     }
 }

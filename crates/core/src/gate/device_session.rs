@@ -8,8 +8,8 @@
 use super::{Examiner, Gate};
 use crate::{
     Code, Error, Result,
-    http::{Cookies, Request, Response, cookies::Name},
-    platform::{Clock, MINUTE, Millis, Random, SECOND, Store},
+    http::{Cookies, Request, Response, cookies::Name, session_name, session_named},
+    platform::{Clock, MINUTE, Millis, Random, Store},
     proof::{Proof, refusal},
     session::{LiveSession, Tokens},
     settings::Lifetimes,
@@ -36,20 +36,18 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
         Ok(format!(r#"(ES256);path="{base}{REGISTER_ROUTE}";challenge="{challenge}""#))
     }
 
-    pub async fn register_device(
-        &self,
-        request: &Request,
-        lifetimes: &Lifetimes,
-        caller: &Caller,
-    ) -> Result<Response> {
-        let (sessions, session) = (self.sessions(), self.session_in_cookie(request).await?);
+    /// Nothing that can fail follows the binding: a browser that is not told of it cannot renew.
+    pub async fn register_device(&self, request: &Request, caller: &Caller) -> Result<Response> {
+        let (sessions, now) = (self.sessions(), self.platform.now());
+        let token = self.held_token(request, Kind::Refresh)?.current(Kind::Refresh, now)?;
+        let session = sessions.find_or_forget(&token, self.users).await?;
         let text = unquoted(request, "secure-session-response").unwrap_or_default();
         let error = match Proof::verify(&text, PROOF_TYPE, None) {
             Ok(proof) if self.challenged_at(REGISTER_ROUTE, session.id(), &proof).is_none() => {
                 refusal("does not answer this sign-in's challenge")
             }
             Ok(proof) => match sessions.bind(&session, proof.key).await? {
-                true => return self.renewed(request, session, lifetimes, caller).await,
+                true => return Ok(self.instructions(&session)),
                 false => refusal("is for a session that has a key already"),
             },
             Err(error) => error,
@@ -57,19 +55,26 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
         Err(ends_its_part(sessions.refuse_proof(&session, caller, error).await))
     }
 
+    /// The browser makes this request in the name of whichever site led to ours, and after another site's
+    /// link it sends no cookies. So the proof alone is the credential.
     pub async fn renew_device(
         &self,
         request: &Request,
         lifetimes: &Lifetimes,
         caller: &Caller,
     ) -> Result<Response> {
-        let (sessions, session) = (self.sessions(), self.session_in_cookie(request).await?);
+        let unknown = || Code::TokenRevoked.because("This browser has no such bound session.");
+        let name = unquoted(request, "sec-secure-session-id").unwrap_or_default();
+        let (subject, id) = session_named(&name).ok_or_else(unknown)?;
         // The browser may still hold the last person's bound session, which must not take over.
-        let is_named =
-            unquoted(request, "sec-secure-session-id").as_deref() == Some(session.id().as_str());
-        let key = sessions.device_key(&session).await?.filter(|_| is_named);
-        let key = key
-            .ok_or_else(|| Code::TokenRevoked.because("This browser has no such bound session."))?;
+        let has_cookies = match self.held_token(request, Kind::Refresh) {
+            Ok(token) if token.session_id == id => true,
+            Err(error) if error.code == Code::MissingToken => false,
+            _ => return Err(unknown()),
+        };
+        let sessions = self.sessions();
+        let session = sessions.find_named(&subject, &id, self.users).await?;
+        let key = sessions.device_key(&session).await?.ok_or_else(unknown)?;
         if let Some(text) = unquoted(request, "secure-session-response") {
             let proof = match Proof::verify(&text, PROOF_TYPE, Some(&key)) {
                 Ok(proof) => proof,
@@ -78,59 +83,53 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
                 }
             };
             // A browser begins by signing its last challenge again, so an old one is no fault.
-            if let Some(at) = self.challenged_at(RENEW_ROUTE, session.id(), &proof)
+            if let Some(at) = self.challenged_at(RENEW_ROUTE, &id, &proof)
                 && sessions.spend(&session, proof.made_at(at)).await?
             {
-                return self.renewed(request, session, lifetimes, caller).await;
+                let passed = self.platform.examine_here(&session, caller).await?;
+                let signed_in = sessions.resume(session, passed).await?;
+                let tokens = Tokens::issue(
+                    self.platform,
+                    self.keyring,
+                    &self.site.url,
+                    lifetimes,
+                    &signed_in,
+                )?;
+                let cookies = Cookies::read(self.site, request);
+                let access = cookies.set(Name::Access, &tokens.access, tokens.access_cookie_lasts);
+                // So that it follows a rotation of `token_secrets`.
+                let refresh = has_cookies
+                    .then(|| cookies.set(Name::Refresh, &tokens.refresh, tokens.session_lasts));
+                return Ok(self
+                    .instructions(&signed_in.session)
+                    .cookies([access])
+                    .cookies(refresh));
             }
         }
-        let (challenge, id) = (self.challenge(RENEW_ROUTE, session.id())?, session.id().as_str());
+        let (challenge, name) = (self.challenge(RENEW_ROUTE, &id)?, session_name(&session));
         Ok(Response::empty(403)
-            .header("secure-session-challenge", format!(r#""{challenge}";id="{id}""#)))
+            .header("secure-session-challenge", format!(r#""{challenge}";id="{name}""#)))
     }
 
-    /// The browser makes these requests in the name of whichever site led to ours. No site can add
-    /// their headers itself.
-    async fn session_in_cookie(&self, request: &Request) -> Result<LiveSession> {
-        let token =
-            self.held_token(request, Kind::Refresh)?.current(Kind::Refresh, self.platform.now())?;
-        self.sessions().find_or_forget(&token, self.users).await
-    }
-
-    async fn renewed(
-        &self,
-        request: &Request,
-        session: LiveSession,
-        lifetimes: &Lifetimes,
-        caller: &Caller,
-    ) -> Result<Response> {
-        let (url, passed) = (&self.site.url, self.platform.examine_here(&session, caller).await?);
-        let signed_in = self.sessions().resume(session, passed).await?;
-        let tokens = Tokens::issue(self.platform, self.keyring, url, lifetimes, &signed_in)?;
-        let (base, host) = (url.base_path(), Url::parse(url.origin()).ok());
+    fn instructions(&self, session: &LiveSession) -> Response {
+        let (base, host) = (self.site.url.base_path(), Url::parse(self.site.url.origin()).ok());
         let host = host.as_ref().and_then(Url::host_str).unwrap_or_default();
         let exclude =
             |route| json!({ "type": "exclude", "domain": host, "path": format!("{base}{route}") });
+        let path = if base.is_empty() { "/" } else { base };
         let instructions = json!({
-            "session_identifier": signed_in.session.id(),
+            "session_identifier": session_name(session),
             "refresh_url": format!("{base}{RENEW_ROUTE}"),
             "scope": { "include_site": false, "scope_specification": OUT_OF_SCOPE.map(exclude) },
             "credentials": [{
                 "type": "cookie",
                 "name": Name::Access.in_full(self.site),
-                "attributes": format!("Path={}; Secure; HttpOnly; SameSite=Lax", if base.is_empty() { "/" } else { base }),
+                "attributes": format!("Path={path}; Secure; HttpOnly; SameSite=Lax"),
             }],
             // Another site's requests carry the cookie only when they are links.
             "allowed_refresh_initiators": ["*"],
         });
-        // Only a missing cookie makes the browser renew, so it must go before its token has ended.
-        let lasts = (tokens.access_lasts * 9 / 10).saturating_sub(SECOND) / SECOND * SECOND;
-        let cookies = Cookies::read(self.site, request);
-        Ok(Response::json(200, &instructions).cookies([
-            cookies.set(Name::Access, &tokens.access, lasts.max(SECOND)),
-            // So that it follows a rotation of `token_secrets`.
-            cookies.set(Name::Refresh, &tokens.refresh, tokens.session_lasts),
-        ]))
+        Response::json(200, &instructions)
     }
 
     /// It is our time, sealed, so that handing one out stores nothing.

@@ -160,6 +160,7 @@ pub fn without_ours(site: &Site, header: &str) -> String {
         // The client also has one whose name has no hyphen.
         let rest = name.strip_prefix(prefix.get(..prefix.len() - 1).unwrap_or_default());
         rest == Some("_sign_out")
+            || holds_a_tenants_token(name, pair)
             || rest.and_then(|rest| rest.strip_prefix('-')).is_some_and(|rest| {
                 ENDINGS.contains(&rest)
                     || [ATTEMPT, ON_APP, "anchor-"].iter().any(|s| rest.starts_with(s))
@@ -167,6 +168,13 @@ pub fn without_ours(site: &Site, header: &str) -> String {
     };
     let pairs = header.split(';').map(|pair| pair.trim_matches([' ', '\t']));
     pairs.filter(|pair| !pair.is_empty() && !is_ours(pair)).collect::<Vec<_>>().join("; ")
+}
+
+/// Cookies know no ports, so those of another tenant on this host arrive too.
+fn holds_a_tenants_token(name: &str, pair: &str) -> bool {
+    let may_be = name.ends_with("-access") || name.ends_with("-refresh") || name.contains(ON_APP);
+    let claims = || String::from_utf8(digest::decode(pair.rsplit('.').nth(1)?)?).ok();
+    may_be && claims().is_some_and(|claims| claims.contains(r#""signed_in_at":"#))
 }
 
 /// The browser client makes the same prefix.

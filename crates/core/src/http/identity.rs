@@ -5,6 +5,7 @@ use crate::{
     session::LiveSession,
     settings::PublicUrl,
     subject::{SessionId, Subject, header_text},
+    token::Keyring,
 };
 use url::form_urlencoded::byte_serialize;
 
@@ -15,6 +16,7 @@ const NAMES: [&str; 5] =
 
 /// All are always present, if only empty, so that a proxy which copies them overwrites the client's own.
 pub fn identity_headers(
+    keyring: &Keyring,
     session: Option<&LiveSession>,
 ) -> impl Iterator<Item = (&'static str, String)> {
     let values = session.map_or_else(Default::default, |session| {
@@ -24,14 +26,18 @@ pub fn identity_headers(
             header_text(&profile.username),
             header_text(profile.email.as_deref().unwrap_or_default()),
             profile.roles_header(),
-            // It needs no signature, since the id cannot be guessed. The browser client makes the same.
-            [session.id().as_str(), ".", &digest::encode(subject.as_bytes())].concat(),
+            // The secret's id lets a connection end when that secret is withdrawn.
+            [&session_name(session), ".", keyring.signing_id()].concat(),
         ]
     });
     NAMES.into_iter().zip(values)
 }
 
-/// Reads back a value of `X-Auth-Session`.
+/// It needs no signature, since the id cannot be guessed. The browser client makes the same.
+pub fn session_name(session: &LiveSession) -> String {
+    [session.id().as_str(), ".", &digest::encode(session.subject().as_str().as_bytes())].concat()
+}
+
 pub fn session_named(text: &str) -> Option<(Subject, SessionId)> {
     let (id, subject) = text.trim().split_once('.').filter(|_| text.len() <= 1024)?;
     let subject =

@@ -55,7 +55,7 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
         };
         check_issuer(&claims, discovery)?;
         check_audience(&claims, &self.settings.client_id)?;
-        let issued_at = check_times(&claims, self.platform.now())?;
+        let issued_at = check_times(&claims, self.platform.now() - self.delay)?;
         Ok(Signed { claims, algorithm: header.algorithm().to_owned(), key_fingerprint, issued_at })
     }
 }

@@ -67,7 +67,7 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
         self.check_algorithm(&signed.algorithm, &discovery, budget).await?;
         let claims = &signed.claims;
         if claims.expires_at.is_none()
-            && signed.issued_at + MAX_AGE + CLOCK_TOLERANCE < self.platform.now()
+            && signed.issued_at + MAX_AGE + CLOCK_TOLERANCE + self.delay < self.platform.now()
         {
             return Err(
                 Code::TokenExpired.because("The notice has no `exp`, and its `iat` is too old.")

@@ -48,6 +48,8 @@ pub struct Provider<'a, P> {
     tenant: &'a PublicUrl,
     settings: &'a ProviderSettings,
     deadline: Millis,
+    /// How long ago the token that is being judged arrived.
+    delay: Millis,
 }
 
 impl<'a, P: Clock + Outbound> Provider<'a, P> {
@@ -58,7 +60,12 @@ impl<'a, P: Clock + Outbound> Provider<'a, P> {
         settings: &'a ProviderSettings,
         patience: Millis,
     ) -> Self {
-        Self { platform, tenant, settings, deadline: platform.now() + patience }
+        Self { platform, tenant, settings, deadline: platform.now() + patience, delay: 0 }
+    }
+
+    /// For a notice that has had to wait, and must not expire over that.
+    pub fn as_of(self, arrival: Millis) -> Self {
+        Self { delay: self.platform.now().saturating_sub(arrival), ..self }
     }
 
     fn keys(&self) -> Keys<'a> {

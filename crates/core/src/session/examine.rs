@@ -8,7 +8,7 @@ use super::{LiveSession, Sessions, examined::Examined, revoked};
 use crate::{
     Code, Error, Result,
     audit::{Action, Event},
-    platform::{Clock, Millis, SECOND, Store},
+    platform::{Clock, MINUTE, Millis, SECOND, Store},
     settings::{Admission, DeviceBinding, Lifetimes, ProviderSettings},
     subject::{Caller, ProviderLogin, Subject},
     token::SignedToken,
@@ -18,7 +18,10 @@ use crate::{
 const PATIENCE: Millis = 3 * SECOND;
 /// The same once the provider has failed this session, so that an outage slows one request only.
 const SHORT_PATIENCE: Millis = 250;
-const POLL: Millis = 100;
+const LONG_PAUSE: Millis = 2 * MINUTE;
+const POLL: Millis = 50;
+/// With the provider's and the store's deadlines, this stays within the lease of a turn.
+const WRITE_PATIENCE: Millis = 5 * SECOND;
 
 /// One examination of one session.
 #[derive(Clone)]
@@ -113,12 +116,12 @@ impl<P: Clock + Store> Sessions<'_, P> {
             return self.conclude(session, ending).await;
         }
         self.require_binding(exam).await?;
-        let patience_ends = self.platform.now() + PATIENCE;
+        let began_at = self.platform.now();
         loop {
             let (mut last, now) = (self.last_examination(exam).await?, self.platform.now());
             if last.link.is_none() || !exam.provider.is_some_and(|provider| provider.rechecks) {
                 (last.link, last.due_at) = (None, now + lifetimes.access_token);
-                return self.record(exam, last).await.map(Step::Done);
+                return self.record(exam, &mut last).await.map(Step::Done);
             }
             if !(last.needs_asking(lifetimes, now) || (*is_use && last.was_watched)) {
                 return exam.holds_until(&last, now).map(Step::Done);
@@ -132,8 +135,15 @@ impl<P: Clock + Store> Sessions<'_, P> {
                     meanwhile: exam.meanwhile(&last, now + patience),
                 });
             }
-            // Only a session that was unused for all of the grace waits for another's answer.
-            if meanwhile.is_ok() || last.is_failing() || now >= patience_ends {
+            // A session that has been in use goes on at once. One that comes back after a pause waits a
+            // little for the other's answer, and one that was away for all of the grace has no choice.
+            let patience = match &meanwhile {
+                _ if last.is_failing() => 0,
+                Ok(_) if now < last.due_at + LONG_PAUSE => 0,
+                Ok(_) => SHORT_PATIENCE,
+                Err(_) => PATIENCE,
+            };
+            if now >= began_at + patience {
                 return meanwhile.map(Step::Done);
             }
             self.platform.sleep(POLL).await;
@@ -199,7 +209,20 @@ impl<P: Clock + Store> Sessions<'_, P> {
                 }
             }
         }
-        self.record(exam, last).await
+        // The provider may have replaced its token, so losing this write would end the session.
+        let gives_up_at = self.platform.now() + WRITE_PATIENCE;
+        loop {
+            match self.record(exam, &mut last).await {
+                Err(error)
+                    if error.code == Code::StoreUnavailable
+                        && self.platform.now() < gives_up_at =>
+                {
+                    self.platform.sleep(SECOND).await;
+                    self.platform.try_again();
+                }
+                outcome => return outcome,
+            }
+        }
     }
 
     /// Ends the session if that has been lost, or shows it to be idle.
@@ -223,13 +246,13 @@ impl<P: Clock + Store> Sessions<'_, P> {
         self.conclude(session, ending).await
     }
 
-    async fn record(&self, exam: &Examination<'_>, mut state: Examined) -> Result<Passed> {
+    async fn record(&self, exam: &Examination<'_>, state: &mut Examined) -> Result<Passed> {
         let (session, now) = (&exam.session, self.platform.now());
         state.note(exam.is_use, exam.lifetimes, now);
         let key = self.keys.examination(&session.subject, session.id().slot());
-        self.write_beside(session, &key, &state).await?;
+        self.write_beside(session, &key, state).await?;
         self.make_findable(session, false).await;
-        exam.holds_until(&state, now)
+        exam.holds_until(state, now)
     }
 
     async fn conclude<T>(&self, session: &LiveSession, Ending(event, error): Ending) -> Result<T> {

@@ -55,15 +55,15 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let rotates = token.kind == Kind::Refresh;
         keys.extend(rotates.then(|| self.keys.rotation(subject, id.slot())));
         keys.push(self.keys.examination(subject, id.slot()));
+        let is_proven = matches!(token.device, Some(Device::ProvenUntil(at)) if now < at);
         keys.extend(
-            (token.device == Some(Device::Unproven)).then(|| self.keys.binding(subject, id.slot())),
+            (token.device.is_some() && !is_proven).then(|| self.keys.binding(subject, id.slot())),
         );
         let mut values = self.platform.get_many(&keys).await?.into_iter();
         let session =
             Standing::judge(subject, id, token.generation, &mut values, users, now)?.live()?;
         let rotation = rotates.then(|| values.next().flatten());
         let last = Deadlines::of(id, values.next().flatten());
-        let is_proven = matches!(token.device, Some(Device::ProvenUntil(_)));
         if session.record.is_bindable
             && !is_proven
             && Binding::of(&session.record, values.next().flatten())?.key.is_some()

@@ -15,6 +15,7 @@ pub struct Tokens {
     pub logout: String,
     pub access_lasts: Millis,
     pub session_lasts: Millis,
+    pub access_cookie_lasts: Millis,
 }
 
 impl Tokens {
@@ -34,12 +35,18 @@ impl Tokens {
             false => End::InSeconds(access_ends),
         };
         let session = End::InSeconds(record.expires_at);
+        let [access_lasts, session_lasts] =
+            [access_ends, record.expires_at].map(|at| at.saturating_sub(now));
+        // Only a missing cookie makes a bound browser renew, so it must go before its token has ended.
+        let a_little_less =
+            (access_lasts * 9 / 10).saturating_sub(SECOND).max(SECOND) / SECOND * SECOND;
         Ok(Self {
             access: grant.sign(platform, keyring, Kind::Access, access)?,
             refresh: grant.sign(platform, keyring, Kind::Refresh, session)?,
             logout: grant.sign(platform, keyring, Kind::Logout, session)?,
-            access_lasts: access_ends.saturating_sub(now),
-            session_lasts: record.expires_at.saturating_sub(now),
+            access_lasts,
+            session_lasts,
+            access_cookie_lasts: if record.is_bindable { a_little_less } else { session_lasts },
         })
     }
 }

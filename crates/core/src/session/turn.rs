@@ -20,17 +20,22 @@ impl<P: Clock + Store> Sessions<'_, P> {
     /// False if another request has it.
     pub(super) async fn take_turn(&self, key: &str) -> Result<bool> {
         let now = self.platform.now();
-        if let Some(bytes) = self.platform.get(key).await? {
-            let seconds =
-                parse_counter(&bytes).and_then(|n| (n % ONE_CLAIM).checked_div(n / ONE_CLAIM));
-            if seconds.is_some_and(|at| at.unsigned_abs().abs_diff(now / SECOND) <= LEASE / SECOND)
-            {
-                return Ok(false);
-            }
+        let found = self.platform.get(key).await?.map_or(Some(0), |bytes| parse_counter(&bytes));
+        let Some(found) = found else {
             self.platform.delete(key).await?;
+            return Ok(false);
+        };
+        let seconds = (found % ONE_CLAIM).checked_div(found / ONE_CLAIM);
+        if seconds.is_some_and(|at| at.abs_diff((now / SECOND).cast_signed()) <= LEASE / SECOND) {
+            return Ok(false);
         }
+        // A dead holder's claim is taken off in the same step, so that only one request replaces it.
         let claim = ONE_CLAIM + (now / SECOND).cast_signed();
-        Ok(self.platform.increment(key, claim).await? == claim)
+        let is_first = self.platform.increment(key, claim - found).await? == claim;
+        if !is_first && found != 0 {
+            self.platform.increment(key, found - claim).await?;
+        }
+        Ok(is_first)
     }
 
     /// Cannot fail: a turn that is not given back runs out.

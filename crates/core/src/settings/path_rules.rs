@@ -49,20 +49,33 @@ impl PathRules {
         Ok(Self(rules))
     }
 
+    pub fn is_empty(&self) -> bool {
+        self.0.is_empty()
+    }
+
+    /// The paths that need a role, in lower case.
+    pub fn restricted_paths(&self) -> impl Iterator<Item = &str> {
+        self.0.iter().filter(|rule| !rule.roles.is_empty()).map(|rule| rule.path.as_str())
+    }
+
     /// The most specific rule says whether a session is needed. If one is, so are the roles of all the
     /// rules that match. A path that apps read in different ways must satisfy every rule.
     pub fn judge(&self, base_path: &str, path: &str) -> (Access, Vec<&AnyRole>) {
         if self.0.is_empty() || !is_plain(path) {
             return (Access::SignedIn, self.0.iter().flat_map(|rule| &rule.roles).collect());
         }
-        let below_base =
-            path.strip_prefix(base_path).filter(|r| r.is_empty() || r.starts_with('/'));
+        let (loose_base, loose_path) = (loosely(base_path), loosely(path));
         let matching = || {
-            self.0.iter().filter_map(move |rule| {
-                let depth = |reading: &str| {
-                    rule.covers(reading).then(|| path.len() - reading.len() + rule.path.len())
-                };
-                Some((below_base.and_then(depth).or(depth(path))?, rule))
+            self.0.iter().filter_map(|rule| {
+                let is_loose = rule.access == Access::SignedIn;
+                let (base, path) =
+                    if is_loose { (&*loose_base, &*loose_path) } else { (base_path, path) };
+                let below_base =
+                    path.strip_prefix(base).filter(|r| r.is_empty() || r.starts_with('/'));
+                let covered = below_base.filter(|rest| rule.covers(rest)).map(|_| base.len());
+                let start = covered.or(rule.covers(path).then_some(0))?;
+                // Measured in one spelling, so that no way of writing a path makes its rule the nearest.
+                Some((start + loosely(&rule.path).len(), rule))
             })
         };
         let nearest = matching().max_by_key(|(depth, rule)| (*depth, rule.is_exact, rule.access));
@@ -78,7 +91,10 @@ impl Rule {
         let mut words = line.split_whitespace();
         let written = words.next().unwrap_or_default();
         let path = written.strip_suffix("/...").unwrap_or(written);
-        if !is_plain(if path.is_empty() { "/" } else { path }) || path.contains(['*', ':', ',']) {
+        if !is_plain(if path.is_empty() { "/" } else { path })
+            || path.contains(['*', ':', ',', '{', '<', '['])
+            || path.contains("...")
+        {
             return Err("does not begin with a plain path, like /admin or /assets/...");
         }
         let (mut opening, mut roles) = (None, Vec::new());
@@ -116,7 +132,7 @@ impl Rule {
         if self.access == Access::SignedIn {
             // Some apps read /admin.json as /admin.
             let is_below = |rest: &str| rest.is_empty() || rest.starts_with(['/', '.', ' ']);
-            return loosely(path).strip_prefix(&self.path).is_some_and(is_below);
+            return path.strip_prefix(&self.path).is_some_and(is_below);
         }
         let is_below =
             |rest: &str| matches!(rest, "" | "/") || (!self.is_exact && rest.starts_with('/'));
@@ -185,6 +201,8 @@ mod tests {
             ("/%61ssets/a", SignedIn, 0),
             ("/admin/users", SignedIn, 1),
             ("/base/%41dmin.json", SignedIn, 1),
+            ("/%62ASE/admin", SignedIn, 1),
+            ("/BASE/assets/a", SignedIn, 0),
             ("/administrator", SignedIn, 0),
             ("/admin/help/a", Open, 0),
             ("/admin/KEYS/", SignedIn, 2),
@@ -202,6 +220,8 @@ mod tests {
             "admin role=a",
             "/admin/* role=a",
             "/users/:id role=a",
+            "/users/{id} role=a",
+            "/reports... role=a",
             "/a /b open",
             "/admin roles=a",
             "/admin role=",

@@ -22,6 +22,14 @@ impl Keyring {
         std::iter::once(&self.signing).chain(&self.older)
     }
 
+    pub(crate) fn signing_id(&self) -> &str {
+        self.signing.key_id().as_deref().unwrap_or_default()
+    }
+
+    pub fn has_id(&self, id: &str) -> bool {
+        self.all().any(|key| key.key_id().as_deref() == Some(id))
+    }
+
     /// Compares in constant time.
     pub(super) fn has_signed(&self, message: &str, signature: &[u8; 32]) -> bool {
         self.all().any(|key| HMAC::verify(message, key.key(), signature))

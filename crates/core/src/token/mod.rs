@@ -37,7 +37,7 @@ pub enum Kind {
 pub(crate) enum Device {
     /// The store says whether it is bound, and should be asked together with the other reads.
     Unproven,
-    /// It descends from an access token that ends then, and must not outlast it.
+    /// It descends from an access token that ends then. After that it is unproven.
     ProvenUntil(Millis),
 }
 
