@@ -1,12 +1,12 @@
 // `up`, `render` and the release archive, as a new user meets them.
 
 import assert from 'node:assert/strict';
-import { readdirSync } from 'node:fs';
-import { join } from 'node:path';
+import { existsSync, readdirSync } from 'node:fs';
+import { dirname, join } from 'node:path';
 import { test } from 'node:test';
 import { parse } from 'yaml';
 import { startProvider } from '../provider/provider.js';
-import { workspace } from '../support/cli.js';
+import { succeeds, unpackedRelease, workspace } from '../support/cli.js';
 import { curfewBin, runtime, variables } from '../support/curfew.js';
 import { send } from '../support/http.js';
 import {
@@ -35,11 +35,6 @@ async function serveFor(t, command, args, port, { cwd, env }) {
   const server = await startServer(command, args, port, { cwd, env: { ...cleanEnv, ...NO_RUST, ...env } });
   atEnd(t, () => server.kill());
   return server;
-}
-
-async function succeeds(promise) {
-  const { code, output } = await promise;
-  assert.equal(code, 0, output);
 }
 
 test('render writes a folder that runs by itself, and a SpinApp with no secret in it', async (t) => {
@@ -124,11 +119,26 @@ test('with no root certificates the embedded host serves local users, and names 
   assert.match(stderr, /no root certificates; install ca-certificates/);
 });
 
+test('the release archive holds every page of the docs, and all that they link to', async () => {
+  const here = await unpackedRelease();
+  const pages = readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md'));
+  const links = ['README.md', ...pages.map((name) => `docs/${name}`)].flatMap((page) =>
+    [...here.read(page).matchAll(/]\((?!https?:)([^)#]+)/g)].map(([, path]) => join(dirname(page), path)),
+  );
+  assert.ok(links.includes('examples/proxy/Caddyfile'));
+  assert.deepEqual(
+    links.filter((path) => !existsSync(join(here.dir, path))),
+    [],
+  );
+  const manifest = here.read('spin.toml') + here.read('examples/spin-app/guarded.toml');
+  for (const [, source] of manifest.matchAll(/^source = "(.*)"/gm))
+    assert.ok(existsSync(join(here.dir, source)), source);
+});
+
 test('the release archive checks out, and runs the main job with no Rust on PATH', async (t) => {
-  const [dist, here, elsewhere] = [join(root, 'target/dist'), workspace(), workspace()];
-  const archive = readdirSync(dist).find((name) => name.endsWith('.tar.gz'));
-  await succeeds(run('tar', ['-xzf', join(dist, archive), '--strip-components=1'], { cwd: here.dir }));
-  for (const cwd of [dist, here.dir]) await succeeds(run('sha256sum', ['--check', 'SHA256SUMS'], { cwd }));
+  const [here, elsewhere] = [await unpackedRelease(), workspace()];
+  for (const cwd of [join(root, 'target/dist'), here.dir])
+    await succeeds(run('sha256sum', ['--check', 'SHA256SUMS'], { cwd }));
 
   const program = join(here.dir, 'curfew');
   for (const [cwd, start] of [

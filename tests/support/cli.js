@@ -1,9 +1,10 @@
 // The `curfew` command, in a folder of its own.
 
-import { mkdirSync, readFileSync, writeFileSync } from 'node:fs';
+import assert from 'node:assert/strict';
+import { mkdirSync, readdirSync, readFileSync, writeFileSync } from 'node:fs';
 import { dirname, join } from 'node:path';
 import { curfewBin, secret } from './curfew.js';
-import { run, tempDir } from './process.js';
+import { root, run, tempDir } from './process.js';
 
 export function workspace(files = {}) {
   const dir = tempDir();
@@ -28,6 +29,20 @@ export function workspace(files = {}) {
     },
   };
   for (const [name, content] of Object.entries(files)) here.write(name, content);
+  return here;
+}
+
+export async function succeeds(promise) {
+  const result = await promise;
+  assert.equal(result.code, 0, result.output);
+  return result;
+}
+
+/** A workspace that holds what `cargo xtask dist` packed. */
+export async function unpackedRelease() {
+  const [dist, here] = [join(root, 'target/dist'), workspace()];
+  const archive = readdirSync(dist).find((name) => name.endsWith('.tar.gz'));
+  await succeeds(run('tar', ['-xzf', join(dist, archive), '--strip-components=1'], { cwd: here.dir }));
   return here;
 }
 

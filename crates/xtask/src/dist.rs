@@ -1,4 +1,4 @@
-//! The release archive: everything needed to run Curfew with no Rust.
+//! The release archive: everything needed to run Curfew and follow its docs, with no Rust and no checkout.
 
 use crate::{
     compile,
@@ -12,6 +12,12 @@ use std::{
     process::Command,
 };
 
+/// These have the same paths as in a checkout, so the docs' recipes and links hold for both.
+const CARRIED: [&str; 6] =
+    ["LICENSE", "spin.toml", "docs", "examples", "templates", "static/client"];
+/// What trying an example leaves behind. Some of it is secret.
+const LEFT_OUT: [&str; 6] = [".env", ".spin", "secrets", "deploy", "target", "node_modules"];
+
 pub fn archive() -> Result<()> {
     let name = format!("curfew-{}-{ARCH}-{OS}", env!("CARGO_PKG_VERSION"));
     let dist = Path::new("target/dist");
@@ -19,21 +25,29 @@ pub fn archive() -> Result<()> {
     if dist.exists() {
         fs::remove_dir_all(dist)?;
     }
-    fs::create_dir_all(folder.join("components"))?;
 
     let curfew = compile::curfew();
     let binary = PathBuf::from(curfew.file_name().context("the binary has no name")?);
-    let mut files = vec![(curfew, binary), ("LICENSE".into(), "LICENSE".into())];
-    files.push(("docs/install.md".into(), "README.md".into()));
+    let mut files = vec![(curfew, binary), ("docs/install.md".into(), "README.md".into())];
+    let components = compile::SHIPPED.iter().chain(&["example-api"]);
     files.extend(
-        compile::SHIPPED
-            .map(|name| (compile::component(name), format!("components/{name}.wasm").into())),
+        components.map(|name| (compile::component(name), format!("components/{name}.wasm").into())),
     );
-    for (from, to) in &files {
-        fs::copy(from, folder.join(to)).with_context(|| format!("copying {}", from.display()))?;
+    for path in CARRIED {
+        files.extend(files_below(path.into())?.into_iter().map(|file| (file.clone(), file)));
     }
-    fs::write(folder.join("spin.toml"), prebuilt(&fs::read_to_string("spin.toml")?))?;
-    write_checksums(&folder, files.into_iter().map(|(_, to)| to).chain(["spin.toml".into()]))?;
+    for (from, to) in &files {
+        let to = folder.join(to);
+        fs::create_dir_all(to.parent().context("no parent folder")?)?;
+        fs::copy(from, to).with_context(|| format!("copying {}", from.display()))?;
+    }
+    let rewrite = |name: &str, change: fn(&str) -> String| {
+        fs::write(folder.join(name), change(&fs::read_to_string(folder.join(name))?))
+    };
+    rewrite("spin.toml", prebuilt)?;
+    rewrite("examples/spin-app/guarded.toml", prebuilt)?;
+    rewrite("README.md", with_links_into_docs)?;
+    write_checksums(&folder, files.into_iter().map(|(_, to)| to))?;
 
     let archive = format!("{name}.tar.gz");
     Command::new("tar").current_dir(dist).args(["-czf", &archive, &name]).run()?;
@@ -41,6 +55,27 @@ pub fn archive() -> Result<()> {
     write_checksums(dist, [PathBuf::from(&archive)])?;
     step(&format!("Wrote {}", dist.join(archive).display()));
     Ok(())
+}
+
+fn files_below(path: PathBuf) -> Result<Vec<PathBuf>> {
+    if !path.is_dir() {
+        return Ok(vec![path]);
+    }
+    let mut files = Vec::new();
+    for entry in fs::read_dir(path)? {
+        let entry = entry?;
+        if !LEFT_OUT.iter().any(|name| entry.file_name() == *name) {
+            files.extend(files_below(entry.path())?);
+        }
+    }
+    files.sort();
+    Ok(files)
+}
+
+/// For a page of docs/ that is moved one folder up.
+fn with_links_into_docs(page: &str) -> String {
+    let page = page.replace("](", "](docs/").replace("](docs/../", "](");
+    page.replace("](docs/#", "](#").replace("](docs/https:", "](https:")
 }
 
 /// The manifest with the archive's paths, and with nothing to build.
