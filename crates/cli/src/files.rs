@@ -1,6 +1,6 @@
 //! Reading files as people really save them, and writing so that nothing is lost.
 
-use crate::output::wrong_call;
+use crate::output::{self, wrong_call};
 use anyhow::{Context, Result, bail};
 use std::{
     fs::{self, File},
@@ -14,6 +14,11 @@ const MAX_BYTES: u64 = 16 * 1024 * 1024;
 pub fn read_text(path: &Path) -> Result<String> {
     let read = || decode_from(File::open(path)?);
     read().map_err(|error| wrong_call(format!("{}: {error}", path.display())))
+}
+
+/// A link that leads nowhere is an error, and not a missing file.
+pub fn read_or_empty(path: &Path) -> Result<String> {
+    if path.symlink_metadata().is_ok() { read_text(path) } else { Ok(String::new()) }
 }
 
 /// UTF-8 or UTF-16, with or without a byte-order mark. Every kind of line end becomes `\n`.
@@ -91,10 +96,18 @@ pub fn is_public(path: &Path) -> bool {
     false
 }
 
-fn staged(path: &Path, text: &str) -> Result<NamedTempFile> {
+/// For a file that holds a secret.
+pub fn warn_if_public(path: &Path) {
+    if is_public(path) {
+        let path = path.display();
+        output::warn(&format!("every user of this machine can read {path}. Run: chmod o-r {path}"));
+    }
+}
+
+fn staged(path: &Path, content: impl AsRef<[u8]>) -> Result<NamedTempFile> {
     fs::create_dir_all(folder_of(path))?;
     let mut file = NamedTempFile::new_in(folder_of(path))?;
-    file.write_all(text.as_bytes())?;
+    file.write_all(content.as_ref())?;
     file.as_file().sync_all()?;
     Ok(file)
 }
@@ -129,13 +142,73 @@ pub fn replace(path: &Path, text: &str) -> Result<()> {
 /// one folder take turns, so neither loses the other's change.
 pub fn edit(path: &Path, change: impl FnOnce(&str) -> Result<String>) -> Result<()> {
     fs::create_dir_all(folder_of(path))?;
-    // Windows cannot open a folder, and there edits go unlocked.
-    let lock = File::open(folder_of(path)).ok();
-    lock.as_ref().map(File::lock).transpose()?;
+    let _lock = lock(folder_of(path))?;
     let before = if path.exists() { read_text(path)? } else { String::new() };
+    replace(path, &with_line_ends_of(path, &change(&before)?))
+}
+
+/// Held until it is dropped. Windows cannot open a folder, and there edits go unlocked.
+pub fn lock(folder: &Path) -> Result<Option<File>> {
+    let lock = File::open(folder).ok();
+    lock.as_ref().map(File::lock).transpose()?;
+    Ok(lock)
+}
+
+fn with_line_ends_of(path: &Path, text: &str) -> String {
     let had_crlf = fs::read(path).is_ok_and(|bytes| bytes.contains(&b'\r'));
-    let after = change(&before)?;
-    replace(path, &if had_crlf { after.replace('\n', "\r\n") } else { after })
+    if had_crlf { text.replace('\n', "\r\n") } else { text.to_owned() }
+}
+
+/// Files that belong together. None takes its place until all have been written, so a full disk or a
+/// read-only folder leaves every one as it was. Links, permissions and line ends are kept.
+#[derive(Default)]
+pub struct Batch(Vec<Pending>);
+
+struct Pending {
+    path: PathBuf,
+    content: Vec<u8>,
+    /// Its permissions, if it is new.
+    mode: u32,
+}
+
+impl Batch {
+    pub fn bytes(&mut self, path: &Path, content: Vec<u8>) {
+        self.0.push(Pending { path: path.to_owned(), content, mode: 0o644 });
+    }
+
+    pub fn text(&mut self, path: &Path, text: &str) {
+        self.bytes(path, with_line_ends_of(path, text).into());
+    }
+
+    pub fn secret_text(&mut self, path: &Path, text: &str) {
+        let content = with_line_ends_of(path, text).into();
+        self.0.push(Pending { path: path.to_owned(), content, mode: 0o600 });
+    }
+
+    /// Returns the paths, in the order that they were given and written.
+    pub fn commit(self) -> Result<Vec<PathBuf>> {
+        let failed = |path: &Path| format!("cannot write {}", path.display());
+        let stage = |Pending { path, content, mode }: &Pending| {
+            let file = staged(&identity(path), content)?;
+            match fs::metadata(path) {
+                Ok(present) => file.as_file().set_permissions(present.permissions())?,
+                #[cfg(unix)]
+                Err(_) => file
+                    .as_file()
+                    .set_permissions(std::os::unix::fs::PermissionsExt::from_mode(*mode))?,
+                #[cfg(not(unix))]
+                Err(_) => _ = mode,
+            }
+            anyhow::Ok(file)
+        };
+        let ready = self.0.iter().map(|each| stage(each).with_context(|| failed(&each.path)));
+        for (file, Pending { path, .. }) in
+            ready.collect::<Result<Vec<_>>>()?.into_iter().zip(&self.0)
+        {
+            file.persist(identity(path)).with_context(|| failed(path))?;
+        }
+        Ok(self.0.into_iter().map(|each| each.path).collect())
+    }
 }
 
 /// `text` with `addition` on lines of its own at the end.

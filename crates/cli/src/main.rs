@@ -1,6 +1,7 @@
 //! The `curfew` command.
 
 mod account;
+mod add;
 mod deploy;
 mod doctor;
 mod files;
@@ -24,6 +25,7 @@ use std::{path::PathBuf, process::ExitCode, time::Duration};
 const EXAMPLES: &str = "\
 Examples:
   curfew init && curfew user add alice --role admin && curfew up
+  curfew add --guard my-api --public-url http://localhost:3000
   curfew logto register --all --dry-run
   curfew doctor acme-prod
 
@@ -64,6 +66,8 @@ impl Global {
 enum Command {
     /// Start a tenant with fresh secrets
     Init(init::Args),
+    /// Add Curfew to the Spin app in this folder, and guard a component
+    Add(add::Args),
     /// Manage local users
     #[command(subcommand)]
     User(UserCommand),
@@ -106,6 +110,7 @@ fn run(Cli { global, command }: &Cli) -> Result<bool> {
         Command::Smoke(args) => return smoke::run(global, args),
         Command::Logto(LogtoCommand::Register(args)) => return logto::run(global, args),
         Command::Init(args) => init::run(global, args)?,
+        Command::Add(args) => add::run(global, args)?,
         Command::User(UserCommand::Add(args)) => user::run(global, args)?,
         Command::Up(args) => deploy::up::run(global, args)?,
         Command::Render(args) => deploy::render::run(global, args)?,

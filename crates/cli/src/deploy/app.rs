@@ -28,9 +28,14 @@ pub fn locate(from: Option<&Path>) -> Result<Option<PathBuf>> {
     if let Some(path) = from {
         return Ok(Some(if path.is_dir() { path.join(MANIFEST) } else { path.to_owned() }));
     }
+    let folders = [PathBuf::new()].into_iter().chain(beside_program()?);
+    Ok(folders.map(|folder| folder.join(MANIFEST)).find(|path| path.exists()))
+}
+
+/// Where Curfew's files are if this program is in the release archive, and if it is in a checkout.
+pub fn beside_program() -> Result<Vec<PathBuf>> {
     let program = env::current_exe()?.canonicalize()?;
-    let folders = [Some(Path::new("")), program.ancestors().nth(1), program.ancestors().nth(3)];
-    Ok(folders.into_iter().flatten().map(|folder| folder.join(MANIFEST)).find(|path| path.exists()))
+    Ok([1, 3].into_iter().filter_map(|up| Some(program.ancestors().nth(up)?.to_owned())).collect())
 }
 
 impl App {
@@ -42,12 +47,18 @@ impl App {
         };
         let path = path.ok_or_else(|| wrong_call("there is no spin.toml here. Give --from a built checkout, an unpacked release, or Curfew's git URL"))?;
         let manifest = Manifest::read(&path)?;
+        if !manifest.has_curfew() {
+            return Err(wrong_call(format!(
+                "{} has no Curfew in it, so the app would be served with no sign-in. Add it with `curfew add --guard COMPONENT --public-url URL`, or give --from Curfew's own folder",
+                path.display()
+            )));
+        }
         let folder = files::folder_of(&absolute(path)?).to_owned();
         for source in manifest.components().iter().filter_map(|component| component.source()) {
             let built = folder.join(source);
             ensure!(
                 built.exists(),
-                "{} is missing. Build it with `cargo xtask build`",
+                "{} is missing. Build it with `spin build`, or in Curfew's checkout with `cargo xtask build`",
                 built.display()
             );
         }
@@ -138,7 +149,7 @@ pub fn is_git_url(text: &str) -> bool {
 }
 
 /// Keeps a checkout in the user's cache, so that only the first build is slow.
-fn build_from_git(url: &str) -> Result<PathBuf> {
+pub fn build_from_git(url: &str) -> Result<PathBuf> {
     let cache = env::var_os("XDG_CACHE_HOME")
         .map(PathBuf::from)
         .or_else(|| Some(env::home_dir()?.join(".cache")));

@@ -108,6 +108,22 @@ impl Manifest {
         self.section("component").into_iter().find(|component| component.name() == named.text())
     }
 
+    /// One that signs people in or is guarded. Names prove nothing, since an app may choose any.
+    pub fn curfew_component(&self) -> Option<Node<'_>> {
+        self.triggers().iter().find_map(|trigger| {
+            let is_api = trigger.get("route").is_some_and(|r| r.text().contains("/api/v1/auth/"));
+            let component = self.component_of(trigger)?;
+            let has_settings = ["public_url", "token_secrets"]
+                .iter()
+                .all(|name| component.variable(name).is_some());
+            (has_settings && (is_api || trigger.get("dependencies").is_some())).then_some(component)
+        })
+    }
+
+    pub fn has_curfew(&self) -> bool {
+        self.curfew_component().is_some()
+    }
+
     fn declaration(&self, name: &str) -> Option<&Value> {
         self.table.get("variables")?.get(name)
     }

@@ -1,10 +1,10 @@
 //! `.env` files. Values are taken as typed. Spin's reader, dotenvy, expands `$` and drops inner
 //! quotes, which silently ruins an unquoted hash or JSON; so what we write is always safe for it.
 
-use super::{Home, Setting, VARIABLE_PREFIX};
+use super::{Home, Setting, VARIABLE_PREFIX, key_of};
 use crate::{files, output::wrong_call};
 use anyhow::Result;
-use std::{ops::Range, path::Path};
+use std::{collections::BTreeMap, ops::Range, path::Path};
 
 pub const NAME: &str = ".env";
 
@@ -163,6 +163,23 @@ pub fn update(
     for Entry { span, .. } in entries.into_iter().rev() {
         let export = text.get(span.clone()).is_some_and(|old| old.starts_with("export "));
         text.replace_range(span, &format!("{}{line}", if export { "export " } else { "" }));
+    }
+    Ok(text)
+}
+
+/// The Spin variables that `text` sets.
+pub fn variables(text: &str) -> Result<BTreeMap<String, String>> {
+    let entries = parse(text, Path::new(NAME))?.into_iter();
+    Ok(entries.filter_map(|e| Some((key_of(&e.name)?, e.value.trim().to_owned()))).collect())
+}
+
+/// `text` with one name changed, and all else as it was.
+pub fn rename(text: &str, old: &str, new: &str) -> Result<String> {
+    let entries = parse(text, Path::new(NAME))?;
+    let mut text = text.to_owned();
+    for entry in entries.into_iter().rev().filter(|entry| entry.name.eq_ignore_ascii_case(old)) {
+        let line = text.get(entry.span.clone()).unwrap_or_default().replacen(&entry.name, new, 1);
+        text.replace_range(entry.span, &line);
     }
     Ok(text)
 }

@@ -1,10 +1,7 @@
 //! Changing one tenant's secret where it is kept, and no other tenant's with it.
 
 use super::{DEFAULT_FILE, Home, Setting, Tenant, env_file, env_name, file};
-use crate::{
-    files,
-    output::{self, wrong_call},
-};
+use crate::{files, output::wrong_call};
 use anyhow::Result;
 use std::{
     collections::BTreeMap,
@@ -24,12 +21,7 @@ impl Tenant {
             Some(_) => Ok(change(text.trim())? + "\n"),
             None => env_file::update(text, &env_name(key), change),
         })?;
-        if files::is_public(&path) {
-            let path = path.display();
-            output::warn(&format!(
-                "every user of this machine can read {path}. Run: chmod o-r {path}"
-            ));
-        }
+        files::warn_if_public(&path);
         Ok(path)
     }
 
