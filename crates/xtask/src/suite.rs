@@ -13,12 +13,13 @@ use std::{
 };
 
 const REDIS: Tool = ("redis-server", "redis-server");
-const TEST_TOOLS: [Tool; 5] = [
+const TEST_TOOLS: [Tool; 6] = [
     REDIS,
     ("openssl", "openssl"),
     ("chromium", "chromium"),
     ("nginx", "nginx"),
     ("caddy", "caddy"),
+    ("haproxy", "haproxy"),
 ];
 const BENCH_TOOLS: [Tool; 5] = [
     REDIS,
