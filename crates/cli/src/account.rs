@@ -27,14 +27,22 @@ impl Deployment {
     pub fn find(global: &Global, name: Option<&String>, url: Option<&String>) -> Result<Self> {
         let tenant = match url {
             Some(url) => {
-                let mut tenant =
-                    Tenant { name: "--url".to_owned(), file: None, settings: BTreeMap::new() };
+                let mut tenant = Tenant {
+                    name: "--url".to_owned(),
+                    file: None,
+                    settings: BTreeMap::new(),
+                    clash: None,
+                };
                 tenant.set("public_url", url.clone());
                 tenant.name = url.trim().to_owned();
                 tenant
             }
             None => tenants::one(global, name)?,
         };
+        Self::of(global, tenant)
+    }
+
+    pub fn of(global: &Global, tenant: Tenant) -> Result<Self> {
         let url = tenant.group().map_err(|error| wrong_call(error.to_string()))?;
         Ok(Self { tenant, url, web: global.web() })
     }

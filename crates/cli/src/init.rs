@@ -4,7 +4,7 @@ use crate::{
     Global, files,
     output::{self, wrong_call},
     password::random_text,
-    tenants::{self, DEFAULT_FILE, env_file, env_name},
+    tenants::{self, Clash, DEFAULT_FILE, env_file, env_name},
 };
 use anyhow::{Result, ensure};
 use curfew_core::settings::{Group, ProviderSettings, PublicUrl, Variables};
@@ -117,8 +117,7 @@ fn add_tenant(path: &Path, name: &str, settings: &Settings) -> Result<Vec<PathBu
         for (key, _) in &fresh {
             table += &format!("{key} = {{ file = \"secrets/{name}/{key}\" }}\n");
         }
-        let text = files::appended(text, &table);
-        tenants::parse_file(path, &text)?;
+        let text = kept_apart(path, name, files::appended(text, &table))?;
 
         // A folder that was there already may hold files that are meant to be committed.
         let ignored = if secrets.exists() { secrets.join(name) } else { secrets.clone() };
@@ -133,4 +132,25 @@ fn add_tenant(path: &Path, name: &str, settings: &Settings) -> Result<Vec<PathBu
         Ok(text)
     })?;
     Ok(written)
+}
+
+/// `text` ends with the new tenant's table. On a host that another tenant has, it gets its own cookies.
+fn kept_apart(path: &Path, name: &str, mut text: String) -> Result<String> {
+    let clash =
+        |text: &str| anyhow::Ok(tenants::parse_file(path, text)?.pop().and_then(|new| new.clash));
+    if let Some(Clash::Cookies(other)) = clash(&text)? {
+        output::note(&format!(
+            "{other} is on the same host, so this tenant's `app_name` is {name}."
+        ));
+        text += &format!("app_name = \"{name}\"\n");
+    }
+    match clash(&text)? {
+        None => Ok(text),
+        Some(Clash::Url(other)) => {
+            Err(wrong_call(format!("{other} has the same `public_url`. Give --public-url another")))
+        }
+        Some(Clash::Cookies(other)) => Err(wrong_call(format!(
+            "{other} is on the same host, and has `{name}` as its `app_name`. Choose another name"
+        ))),
+    }
 }

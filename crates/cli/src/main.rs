@@ -11,6 +11,7 @@ mod output;
 mod password;
 mod report;
 mod revoke;
+mod secret;
 mod slips;
 mod smoke;
 mod sweep;
@@ -70,10 +71,13 @@ enum Command {
     Add(add::Args),
     /// Manage local users
     #[command(subcommand)]
-    User(UserCommand),
+    User(user::Command),
+    /// Manage the secrets that sign tokens
+    #[command(subcommand)]
+    Secret(SecretCommand),
     /// Serve a tenant, on Spin if it is there
     Up(deploy::up::Args),
-    /// Write what one tenant's deployment needs
+    /// Write what a tenant's deployment needs
     Render(deploy::render::Args),
     /// Set tenants up in Logto
     #[command(subcommand)]
@@ -92,9 +96,9 @@ enum Command {
 }
 
 #[derive(Subcommand)]
-enum UserCommand {
-    /// Add a user who signs in with a password
-    Add(user::Args),
+enum SecretCommand {
+    /// Take the next step of replacing `token_secrets`
+    Rotate(secret::Args),
 }
 
 #[derive(Subcommand)]
@@ -111,7 +115,8 @@ fn run(Cli { global, command }: &Cli) -> Result<bool> {
         Command::Logto(LogtoCommand::Register(args)) => return logto::run(global, args),
         Command::Init(args) => init::run(global, args)?,
         Command::Add(args) => add::run(global, args)?,
-        Command::User(UserCommand::Add(args)) => user::run(global, args)?,
+        Command::User(command) => user::run(global, command)?,
+        Command::Secret(SecretCommand::Rotate(args)) => secret::run(global, args)?,
         Command::Up(args) => deploy::up::run(global, args)?,
         Command::Render(args) => deploy::render::run(global, args)?,
         Command::Revoke(args) => revoke::run(global, args)?,

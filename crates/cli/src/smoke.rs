@@ -5,6 +5,7 @@ use crate::{
     account::{Deployment, expect},
     output, password,
     report::{self, Report, Status},
+    tenants,
 };
 use anyhow::Result;
 use curfew_core::settings::Secret;
@@ -14,12 +15,16 @@ use serde_json::json;
 #[command(after_help = "\
 Examples:
   curfew smoke acme-prod --username smoke-test
+  curfew smoke --all --username smoke-test
   curfew smoke --url https://acme.example.com --username smoke-test < password.txt
 
 This ends every session of that account, so use one that is kept for testing.")]
 pub struct Args {
     /// A tenant from the tenants file [default: the environment's]
     tenant: Option<String>,
+    /// Every tenant in the tenants file. Each must have this user, with the same password
+    #[arg(long, conflicts_with_all = ["tenant", "url"])]
+    all: bool,
     /// The deployment's URL, in place of a tenant
     #[arg(long, conflicts_with = "tenant")]
     url: Option<String>,
@@ -29,16 +34,25 @@ pub struct Args {
 }
 
 pub fn run(global: &Global, args: &Args) -> Result<bool> {
-    let deployment = Deployment::find(global, args.tenant.as_ref(), args.url.as_ref())?;
-    output::warn(&format!(
-        "this ends every session of `{}` at {}",
-        args.username,
-        deployment.url.as_str()
-    ));
+    let deployments = if args.all {
+        let tenants = tenants::one_or_all(global, None, true)?.into_iter();
+        tenants.map(|tenant| Deployment::of(global, tenant)).collect::<Result<_>>()?
+    } else {
+        vec![Deployment::find(global, args.tenant.as_ref(), args.url.as_ref())?]
+    };
+    deployments.iter().try_for_each(|deployment| deployment.tenant.refuse_clash())?;
+    let place = match deployments.as_slice() {
+        [only] => only.url.as_str().to_owned(),
+        all => format!("{} tenants", all.len()),
+    };
+    output::warn(&format!("this ends every session of `{}` at {place}", args.username));
     let password = password::ask(&args.username, false)?;
-    let mut report = Report::new(&deployment.tenant);
-    prove(&deployment, &args.username, &password, &mut report);
-    Ok(report::print(&[report], global.json))
+    let reports = report::in_parallel(&deployments, |deployment| {
+        let mut report = Report::new(&deployment.tenant);
+        prove(deployment, &args.username, &password, &mut report);
+        report
+    });
+    Ok(report::print(&reports, global.json))
 }
 
 fn prove(

@@ -16,6 +16,7 @@ use toml::Value;
 
 const MANIFEST: &str = "spin.toml";
 
+#[derive(Clone)]
 pub struct App {
     /// Absolute. The manifest's paths start here.
     pub folder: PathBuf,

@@ -9,13 +9,22 @@ pub fn secret_key(variable: &str) -> &str {
     if variable == "redis_url" { "variable.redis_url" } else { variable }
 }
 
+fn object_name(tenant: &str) -> String {
+    format!("curfew-{}", tenant.to_ascii_lowercase().replace('_', "-"))
+}
+
+/// The operator does not restart pods when their Secret changes.
+pub fn restart_command(tenant: &str) -> String {
+    format!("kubectl rollout restart deployment/{}", object_name(tenant))
+}
+
 pub fn spin_app(
     tenant: &str,
     image: Option<&str>,
     variables: &BTreeMap<String, String>,
     manifest: &Manifest,
 ) -> String {
-    let name = format!("curfew-{}", tenant.to_ascii_lowercase().replace('_', "-"));
+    let (name, restart) = (object_name(tenant), restart_command(tenant));
     // A JSON string is a YAML string, whatever it holds.
     let image =
         json!(image.map_or_else(|| format!("registry.example.com/{name}:latest"), str::to_owned));
@@ -30,10 +39,12 @@ pub fn spin_app(
     });
     format!(
         "\
-# In this folder:
+# It needs containerd-shim-spin 0.26.0 or later. In this folder:
 #   spin registry push {image}
-#   kubectl create secret generic {name} --from-file=kube-secret --from-literal=redis_url=redis://HOST:6379
+#   kubectl create secret generic {name} --from-file=kube-secret --from-literal=redis_url=redis://HOST:6379 --dry-run=client -o yaml | kubectl apply --server-side --force-conflicts -f -
 #   kubectl apply -f spinapp.yaml
+# After a change of secrets or users, repeat those steps, and then restart the pods:
+#   {restart}
 apiVersion: core.spinkube.dev/v1alpha1
 kind: SpinApp
 metadata:

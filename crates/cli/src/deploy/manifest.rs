@@ -8,6 +8,7 @@ use toml::{
     de::{DeTable, DeValue},
 };
 
+#[derive(Clone)]
 pub struct Manifest {
     pub path: PathBuf,
     pub table: Table,

@@ -6,6 +6,7 @@ pub mod folder;
 mod kube;
 pub mod manifest;
 pub mod render;
+pub mod rollout;
 mod spin;
 pub mod up;
 

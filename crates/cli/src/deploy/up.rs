@@ -61,6 +61,7 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
     let around = Surroundings::of(&tenant)?;
     around.lend_app_variables(&mut tenant, &app.manifest);
     around.examine(&tenant, Some(&app.manifest)).refuse()?;
+    tenant.refuse_clash()?;
     allow_provider(&mut tenant, &Web::new(DISCOVERY_DEADLINE));
     let mut variables = tenant.variables()?;
     // It is served all the same, so that /healthz can tell a supervisor what is wrong.

@@ -1,6 +1,8 @@
 //! The tenants file: `[defaults]`, and a `[tenants.NAME]` table for each tenant.
 
-use super::{Home, LOGTO_KEYS, SECRET_KEYS, Setting, Tenant, env_file, is_blank, nearest, write};
+use super::{
+    Home, LOGTO_KEYS, SECRET_KEYS, Setting, Tenant, clash, env_file, is_blank, nearest, write,
+};
 use crate::{files, output::wrong_call};
 use anyhow::Result;
 use serde::Deserialize;
@@ -60,9 +62,11 @@ pub fn parse(path: &Path, text: &str) -> Result<Vec<Tenant>> {
             name: name.get_ref().clone(),
             file: Some(path.to_owned()),
             settings,
+            clash: None,
         });
     }
     write::mark_shared(&mut tenants);
+    clash::mark(&mut tenants);
     Ok(tenants)
 }
 

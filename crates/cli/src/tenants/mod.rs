@@ -1,12 +1,14 @@
 //! A tenant's settings, from the environment and `.env`, or from a tenants file.
 
+mod clash;
 pub mod env_file;
 mod file;
 mod selection;
 mod write;
 
+pub use clash::Clash;
 pub use file::{DEFAULT_FILE, check_name, parse as parse_file};
-pub use selection::{Selection, choose, one};
+pub use selection::{Selection, choose, one, one_or_all};
 
 use anyhow::{Result, anyhow, bail};
 use curfew_core::settings::{self, Group, Variables};
@@ -68,6 +70,8 @@ pub struct Tenant {
     /// `None` for the tenant that the environment describes.
     pub file: Option<PathBuf>,
     pub settings: BTreeMap<String, Setting>,
+    /// With another tenant of its file.
+    pub clash: Option<Clash>,
 }
 
 impl Tenant {
@@ -81,7 +85,7 @@ impl Tenant {
                 settings.insert(key, setting);
             }
         }
-        Ok(Self { name: "environment".to_owned(), file: None, settings })
+        Ok(Self { name: "environment".to_owned(), file: None, settings, clash: None })
     }
 
     pub fn get(&self, key: &str) -> Result<Option<&str>> {
@@ -126,6 +130,7 @@ impl Tenant {
         let invalid =
             invalid.iter().filter(|problem| self.get(settings::named_in(problem)).is_ok());
         problems.extend(invalid.map(|problem| self.locate(problem)));
+        problems.extend(self.describe_clash());
         problems.dedup();
         problems
     }

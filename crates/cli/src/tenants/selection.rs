@@ -45,6 +45,10 @@ pub fn one(global: &Global, name: Option<&String>) -> Result<Tenant> {
     Ok(tenant)
 }
 
+pub fn one_or_all(global: &Global, name: Option<&String>, every: bool) -> Result<Vec<Tenant>> {
+    if every { all(global, true) } else { Ok(vec![one(global, name)?]) }
+}
+
 fn known(tenants: &[Tenant]) -> String {
     let names: Vec<&str> = tenants.iter().take(10).map(|tenant| tenant.name.as_str()).collect();
     format!("the file has {}{}", names.join(", "), if tenants.len() > 10 { ", …" } else { "" })
