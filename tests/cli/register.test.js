@@ -3,6 +3,8 @@ import { test } from 'node:test';
 import { startManagementApi } from '../provider/management-api.js';
 import { statuses, workspace } from '../support/cli.js';
 
+const EVENTS = ['User.Deleted', 'User.SuspensionStatus.Updated', 'PostResetPassword', 'User.Data.Updated'];
+
 async function setUp(tenants, defaults = '') {
   const logto = await startManagementApi();
   const tables = Object.entries(tenants).map(
@@ -35,6 +37,7 @@ test('register adds the URIs, keeps the rest, and changes nothing the second tim
   const [first, second] = [await here.curfew('logto register a'), await here.curfew('logto register --all')];
   assert.deepEqual(logto.applications.one, {
     ...before,
+    customClientMetadata: { idTokenTtl: 1800, alwaysIssueRefreshToken: true },
     oidcClientMetadata: {
       redirectUris: ['https://old.test/cb', 'https://a.test/base/oidc/callback'],
       postLogoutRedirectUris: ['https://a.test/base/login'],
@@ -102,16 +105,13 @@ test('--webhook creates it once, saves its key without showing it, and overwrite
   assert.equal(logto.writes, 0);
   const { output } = await here.curfew('logto register a --webhook');
   const [{ events, config, signingKey }] = logto.hooks;
-  assert.deepEqual(
-    [events, config.url],
-    [['User.Deleted', 'User.SuspensionStatus.Updated'], 'https://a.test/base/api/v1/auth/logto/webhook'],
-  );
+  assert.deepEqual([events, config.url], [EVENTS, 'https://a.test/base/api/v1/auth/logto/webhook']);
   assert.deepEqual([here.read('secrets/a/hook').trim(), output.includes(signingKey)], [signingKey, false]);
   assert.deepEqual([(await here.curfew('logto register a --webhook')).code, logto.writes], [0, 2]);
 
   Object.assign(logto.hooks[0], { enabled: false, events: ['User.Created'] });
   await here.curfew('logto register a --webhook');
-  assert.deepEqual([logto.hooks.length, logto.hooks[0].enabled, logto.hooks[0].events.length], [1, true, 3]);
+  assert.deepEqual([logto.hooks.length, logto.hooks[0].enabled, logto.hooks[0].events.length], [1, true, 5]);
 
   here.write('secrets/a/hook', 'another');
   assert.deepEqual(
@@ -119,3 +119,65 @@ test('--webhook creates it once, saves its key without showing it, and overwrite
     [1, 'another'],
   );
 });
+
+/** As the first release left it, beside another program's webhook. */
+async function registeredEarlier() {
+  const { logto, here } = await setUp({ a: 'one' }, 'logto_webhook_secret = { file = "hook" }');
+  logto.add('one');
+  await here.curfew('logto register a --webhook');
+  logto.applications.one.customClientMetadata = { alwaysIssueRefreshToken: false, rotateRefreshToken: false };
+  logto.hooks[0].events = ['User.Created', ...EVENTS.slice(0, 2)];
+  logto.hooks.push({ id: 'other', events: ['User.Deleted'], config: { url: 'https://other.test/' } });
+  logto.writes = 0;
+  return { logto, here };
+}
+
+test('an earlier registration is brought up to date without --webhook', async () => {
+  const { logto, here } = await registeredEarlier();
+  const [ours, other] = structuredClone(logto.hooks);
+  const dry = await here.curfew('logto register a --dry-run');
+  assert.match(dry.stdout, /\+ alwaysIssueRefreshToken: true[^]*\+ events: PostResetPassword/);
+  assert.equal(logto.writes, 0);
+
+  const { tenants, output } = await here.checks('logto register a');
+  assert.deepEqual(statuses(tenants.a), { application: 'pass', webhook: 'pass' });
+  assert.deepEqual(logto.hooks, [{ ...ours, events: ['User.Created', ...EVENTS] }, other]);
+  assert.deepEqual(logto.applications.one.customClientMetadata, {
+    alwaysIssueRefreshToken: true,
+    rotateRefreshToken: false,
+  });
+  assert.ok(!output.includes(ours.signingKey));
+  await here.curfew('logto register a');
+  assert.equal(logto.writes, 2);
+});
+
+test('without --webhook, one that is off or has another key is left so, with a warning', async () => {
+  const { logto, here } = await registeredEarlier();
+  for (const [enabled, key, words] of [
+    [false, logto.hooks[0].signingKey, /turned off/],
+    [true, 'another', /not the webhook's signing key/],
+    [true, '', /is not set/],
+  ]) {
+    logto.hooks[0].enabled = enabled;
+    here.write('hook', key);
+    const { code, tenants } = await here.checks('logto register a');
+    assert.deepEqual(
+      [code, tenants.a.webhook.status, logto.hooks[0].enabled, here.read('hook')],
+      [0, 'warning', enabled, key],
+    );
+    assert.match(tenants.a.webhook.message, words);
+  }
+});
+
+for (const [lost, check] of [
+  ['alwaysIssueRefreshToken', 'application'],
+  ['PostResetPassword', 'webhook'],
+]) {
+  test(`it is a failure if Logto drops ${lost}`, async () => {
+    const { logto, here } = await registeredEarlier();
+    logto.forgets = lost;
+    const { code, tenants } = await here.checks('logto register a');
+    assert.equal(code, 1);
+    assert.match(tenants.a[check].message, /reads back differently/);
+  });
+}

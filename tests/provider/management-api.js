@@ -61,12 +61,14 @@ export async function startManagementApi() {
         ([field]) => METADATA.includes(field) && field !== logto.forgets,
       );
       Object.assign(found, rest, { oidcClientMetadata: Object.fromEntries(kept) });
+      delete found.customClientMetadata[logto.forgets];
     }
     return [200, found];
   }
 
   function hooks(method, id, body) {
     if (method === 'GET') return [200, logto.hooks];
+    body.events &&= body.events.filter((event) => event !== logto.forgets);
     if (method === 'PATCH')
       return [
         200,

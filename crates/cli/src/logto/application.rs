@@ -1,5 +1,6 @@
-//! An application's URIs in Logto. A PATCH replaces `oidcClientMetadata` whole, so it is read, added
-//! to, sent in full, and read again. The rest of the answer may hold the secret, and is never shown.
+//! An application's URIs and its refresh token in Logto. A PATCH replaces each group of metadata whole,
+//! so it is read, added to, sent in full, and read again. The rest of the answer may hold the secret,
+//! and is never shown.
 
 use super::api::Api;
 use anyhow::{Context, Result, ensure};
@@ -7,11 +8,14 @@ use curfew_core::settings::PublicUrl;
 use serde_json::{Map, Value, json};
 
 const BACKCHANNEL: &str = "backchannelLogoutUri";
+/// The token that this gives ends with Logto's own session, unlike one from `offline_access`.
+const REFRESH_TOKEN: &str = "alwaysIssueRefreshToken";
 
 pub struct Application<'a> {
     api: &'a Api<'a>,
     id: &'a str,
     metadata: Map<String, Value>,
+    custom: Map<String, Value>,
     changed: bool,
 }
 
@@ -23,11 +27,15 @@ impl<'a> Application<'a> {
             !is_machine,
             "`oidc_client_id` is a machine-to-machine application. Use a Traditional web one."
         );
-        let metadata = found.get("oidcClientMetadata").and_then(Value::as_object).cloned();
+        let group = |name| {
+            let group = found.get(name).and_then(Value::as_object).cloned();
+            group.with_context(|| format!("Logto's answer has no `{name}`."))
+        };
         Ok(Self {
             api,
             id,
-            metadata: metadata.context("Logto's answer has no `oidcClientMetadata`.")?,
+            metadata: group("oidcClientMetadata")?,
+            custom: group("customClientMetadata")?,
             changed: false,
         })
     }
@@ -50,16 +58,16 @@ impl<'a> Application<'a> {
                 list.push(uri.into());
             }
         }
-        for (field, wanted) in [
-            (BACKCHANNEL, json!(backchannel_uri)),
-            ("backchannelLogoutSessionRequired", json!(true)),
-        ] {
-            let old = self.metadata.insert(field.to_owned(), wanted.clone());
+        let mut set = |group: &mut Map<String, Value>, field: &str, wanted: Value| {
+            let old = group.insert(field.to_owned(), wanted.clone());
             if old.as_ref() != Some(&wanted) {
                 diff.extend(old.map(|old| format!("- {field}: {old}")));
                 diff.push(format!("+ {field}: {wanted}"));
             }
-        }
+        };
+        set(&mut self.metadata, BACKCHANNEL, json!(backchannel_uri));
+        set(&mut self.metadata, "backchannelLogoutSessionRequired", json!(true));
+        set(&mut self.custom, REFRESH_TOKEN, json!(true));
         self.changed |= !diff.is_empty();
         Ok(diff)
     }
@@ -83,14 +91,16 @@ impl<'a> Application<'a> {
         self.api.send(
             "PATCH",
             &["applications", self.id],
-            Some(&json!({ "oidcClientMetadata": self.metadata })),
+            Some(&json!({ "oidcClientMetadata": self.metadata, "customClientMetadata": self.custom })),
         )?;
-        let stored = Self::read(self.api, self.id)?.metadata;
-        for (field, value) in &self.metadata {
-            ensure!(
-                stored.get(field) == Some(value),
-                "Logto took the change, but `{field}` reads back differently."
-            );
+        let stored = Self::read(self.api, self.id)?;
+        for (sent, stored) in [(&self.metadata, &stored.metadata), (&self.custom, &stored.custom)] {
+            for (field, value) in sent {
+                ensure!(
+                    stored.get(field) == Some(value),
+                    "Logto took the change, but `{field}` reads back differently."
+                );
+            }
         }
         Ok(())
     }

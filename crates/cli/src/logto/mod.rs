@@ -1,4 +1,4 @@
-//! `curfew logto register`: gives Logto each tenant's URIs, and changes nothing else.
+//! `curfew logto register`: gives Logto what each tenant needs, and changes nothing else.
 
 mod api;
 mod application;
@@ -14,6 +14,7 @@ use anyhow::{Result, anyhow};
 use api::Api;
 use application::Application;
 use curfew_core::settings::{ProviderSettings, PublicUrl};
+use webhook::Webhook;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -29,7 +30,7 @@ pub struct Args {
     /// Show what would change, and change nothing
     #[arg(long)]
     dry_run: bool,
-    /// Also create the webhook for suspended and deleted users, and save its signing key
+    /// Also create the webhook for suspended and deleted users and new passwords, and save its signing key
     #[arg(long)]
     webhook: bool,
 }
@@ -107,11 +108,26 @@ fn register(web: &Web, member: &Member, everyone: &[Member], args: &Args) -> Rep
                         args.dry_run,
                     ),
                 );
+            } else if let Some(finding) = update_webhook(&api, member, args.dry_run) {
+                report.add("webhook", finding);
             }
         }
         Err(error) => report.add("management_api", Status::Fail.with(error)),
     }
     report
+}
+
+/// `None` if the tenant has no webhook.
+fn update_webhook(api: &Api, member: &Member, dry_run: bool) -> Option<Finding> {
+    let hook = match Webhook::find(api, &member.url) {
+        Ok(hook) => hook?,
+        Err(error) => return Some(Status::CannotTell.with(error)),
+    };
+    let done = outcome(hook.subscribe(api, &member.url, dry_run), dry_run);
+    Some(match hook.why_unheard(member.tenant).filter(|_| done.status == Status::Pass) {
+        Some((why, fix)) => Status::Warning.with(format!("{why}\n{}", done.message)).fix(fix),
+        None => done,
+    })
 }
 
 fn set_uris(
