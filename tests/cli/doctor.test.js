@@ -1,13 +1,12 @@
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { newKey, startProvider } from '../provider/provider.js';
-import { fleet, statuses, workspace } from '../support/cli.js';
-import { secret, startCurfew, variables } from '../support/curfew.js';
+import { fleet, statuses } from '../support/cli.js';
+import { secret, startCurfew } from '../support/curfew.js';
 import { proxyTo } from '../support/http.js';
 import { freePort, serve } from '../support/process.js';
+import { APP, answering, doctor, offline } from './doctor.js';
 
-const here = workspace();
-const APP = 'https://app.test/base';
 const OFFLINE = [
   'settings',
   'discovery',
@@ -18,22 +17,6 @@ const OFFLINE = [
   'post_logout_uri',
 ];
 const passing = (names) => Object.fromEntries(names.map((name) => [name, 'pass']));
-
-async function doctor(settings, flags = '') {
-  const { code, tenants, output } = await here.checks(`doctor${flags}`, { env: variables(settings) });
-  for (const name of ['token_secrets', 'oidc_client_secret'])
-    assert.ok(!settings[name] || !output.includes(settings[name]));
-  return { code, checks: tenants.environment };
-}
-
-async function offline({ client, tamper = {}, settings, ...options }) {
-  const provider = await startProvider(options);
-  provider.tamper = tamper;
-  return doctor(
-    { public_url: APP, token_secrets: secret(), ...provider.register(APP, client), ...settings },
-    ' --skip-deployment',
-  );
-}
 
 for (const oidc_prompt of ['always', 'after_logout']) {
   test(`a sound tenant with oidc_prompt=${oidc_prompt} passes every check`, async (t) => {
@@ -67,9 +50,6 @@ for (const [check, field, route] of [
   }
 }
 
-const answering = (wanted, status, body = '') => ({
-  intercept: (route, response) => route === wanted && response.writeHead(status).end(body),
-});
 const sendsAnywhere = {
   intercept: (route, response, { url }) =>
     route === '/auth' &&

@@ -113,7 +113,9 @@ test('init writes fresh private secrets, and overwrites nothing', async () => {
     assert.equal((await here.curfew(words)).code, code, words);
   }
   assert.deepEqual(files.map(here.read), before);
-  assert.equal((await here.curfew('doctor --all --skip-deployment')).code, 0);
+  // All is valid, but nobody can sign in yet.
+  for (const checks of Object.values((await here.checks('doctor --all --skip-deployment')).tenants))
+    assert.deepEqual([checks.settings.status, checks.sign_in.status], ['pass', 'fail']);
 });
 
 test('user add keeps every other line and user, even when run many times at once', async () => {

@@ -6,6 +6,7 @@ import {
   append,
   declare,
   dotenv,
+  inExaminer,
   manifest,
   refuses,
   role,
@@ -85,6 +86,20 @@ for (const [name, changes, at, words, more] of [
     'allowed_emails = "{{ app_name }}"',
     /Write allowed_emails = "{{ allowed_emails }}"/,
   ],
+  [
+    'allowed_emails that does not reach the examiner',
+    [inExaminer('allowed_emails = "{{ allowed_emails }}"', 'allowed_emails = ""')],
+    'allowed_emails = ""',
+    /does not reach/,
+    'SPIN_VARIABLE_ALLOWED_EMAILS=@a.test',
+  ],
+  [
+    'required_role on the examiner alone',
+    [inExaminer('required_role = "{{ required_role }}"', 'required_role = "a"')],
+    'required_role = "a"',
+    /keeps nobody from signing in/,
+  ],
+  ['the examiner on a public route', [route('curfew-examiner')], TRIGGER, /private = true/],
   ['the counter on a public route', [route('curfew-counter')], TRIGGER, /private = true/],
   [
     'the hasher on a public route, by another name',

@@ -39,6 +39,11 @@ export const role = (line) => ['guard_role = ""', line];
 export const declare = (line) => ['[variables]\n', `[variables]\n${line}\n`];
 export const append = (text) => role(`guard_role = ""\n${text}`);
 export const wire = (value) => ['allowed_emails = "{{ allowed_emails }}"', `allowed_emails = "${value}"`];
+export function inExaminer(from, to) {
+  const lines = MANIFEST.match(/\[component.curfew-examiner.variables][^]*?\n\n/)[0];
+  assert.ok(lines.includes(from), from);
+  return [lines, lines.replace(from, to)];
+}
 export const MIDDLEWARE = GUARDED.match(/dependencies.middleware = [^]*?\n]\n/)[0];
 
 /** Runs each command. With no Spin to be found, an `up` that gets past the checks stops and says so. */

@@ -14,6 +14,8 @@ use std::{
 };
 
 const THREADS: usize = 32;
+/// How many tenants the last line names.
+const NAMED: usize = 5;
 
 #[derive(Clone, Copy, PartialEq, Eq, Serialize)]
 #[serde(rename_all = "snake_case")]
@@ -51,19 +53,78 @@ struct Check {
     finding: Finding,
 }
 
+/// From the worst to the best.
+#[derive(Clone, Copy, PartialEq, Eq, PartialOrd, Ord, Serialize)]
+#[serde(rename_all = "snake_case")]
+pub enum CanSignIn {
+    No,
+    CannotTell,
+    Yes,
+}
+
+#[derive(Clone, Serialize)]
+pub struct Verdict {
+    pub can_sign_in: CanSignIn,
+    pub reason: String,
+}
+
+impl Verdict {
+    /// That of the tenant which is worst off.
+    fn overall(reports: &[Report]) -> Option<Self> {
+        if let [only] = reports {
+            return only.verdict.clone();
+        }
+        let answer_of = |report: &Report| Some(report.verdict.as_ref()?.can_sign_in);
+        let worst = reports.iter().filter_map(answer_of).min()?;
+        let alike: Vec<_> =
+            reports.iter().filter(|report| answer_of(report) == Some(worst)).collect();
+        let names: Vec<_> = alike.iter().take(NAMED).map(|report| report.tenant.as_str()).collect();
+        let more = if alike.len() > NAMED { " and more" } else { "" };
+        let reason = format!(
+            "That is so for {} of {} tenants: {}{more}.",
+            alike.len(),
+            reports.len(),
+            names.join(", ")
+        );
+        Some(Self { can_sign_in: worst, reason })
+    }
+
+    fn say(&self, indent: &str) {
+        let (style, word) = match self.can_sign_in {
+            CanSignIn::Yes => (GOOD, "Yes"),
+            CanSignIn::No => (BAD, "No"),
+            CanSignIn::CannotTell => (UNSURE, "Cannot tell"),
+        };
+        say(format_args!(
+            "{indent}Can anyone sign in? {style}{word}.{style:#} {}",
+            printable(&self.reason)
+        ));
+    }
+}
+
 #[derive(Serialize)]
 pub struct Report {
     tenant: String,
+    #[serde(flatten)]
+    verdict: Option<Verdict>,
     checks: Vec<Check>,
 }
 
 impl Report {
     pub fn new(tenant: &Tenant) -> Self {
-        Self { tenant: tenant.name.clone(), checks: Vec::new() }
+        Self { tenant: tenant.name.clone(), verdict: None, checks: Vec::new() }
     }
 
     pub fn add(&mut self, check: &'static str, finding: Finding) {
         self.checks.push(Check { check, finding });
+    }
+
+    pub fn status_of(&self, check: &str) -> Option<Status> {
+        self.checks.iter().find(|each| each.check == check).map(|each| each.finding.status)
+    }
+
+    pub fn with_verdict(self, verdict: Verdict) -> Self {
+        Self { verdict: Some(verdict), ..self }
     }
 }
 
@@ -74,11 +135,19 @@ pub fn print(reports: &[Report], json: bool) -> bool {
     };
     let (passed, failed, unknown) =
         (count(Status::Pass), count(Status::Fail), count(Status::CannotTell));
+    let overall = Verdict::overall(reports);
     if json {
-        output::say_json(&serde_json::json!({ "ok": failed == 0, "tenants": reports }));
+        #[derive(Serialize)]
+        struct Whole<'a> {
+            ok: bool,
+            #[serde(flatten)]
+            overall: Option<Verdict>,
+            tenants: &'a [Report],
+        }
+        output::say_json(&Whole { ok: failed == 0, overall, tenants: reports });
         return failed == 0;
     }
-    for Report { tenant, checks } in reports {
+    for Report { tenant, verdict, checks } in reports {
         say(format_args!("{BOLD}{tenant}{BOLD:#}"));
         for Check { check, finding } in checks {
             let (style, word) = match finding.status {
@@ -96,8 +165,10 @@ pub fn print(reports: &[Report], json: bool) -> bool {
                 say(format_args!("{:32}{BOLD}Fix:{BOLD:#} {}", "", indent(fix)));
             }
         }
+        verdict.iter().filter(|_| reports.len() > 1).for_each(|verdict| verdict.say("  "));
     }
     say(format_args!("\nChecks: {passed} passed; {failed} failed; {unknown} cannot tell."));
+    overall.iter().for_each(|verdict| verdict.say(""));
     failed == 0
 }
 

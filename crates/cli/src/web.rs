@@ -37,7 +37,9 @@ impl Reply {
 
     /// `null` if the body is not JSON.
     pub fn json(&self) -> Value {
-        serde_json::from_slice(&self.answer.body).unwrap_or_default()
+        let body = &self.answer.body;
+        serde_json::from_slice(body.strip_prefix("\u{feff}".as_bytes()).unwrap_or(body))
+            .unwrap_or_default()
     }
 
     pub fn field(&self, name: &str) -> Option<String> {
@@ -115,8 +117,10 @@ impl Web {
         body: Option<(&str, String)>,
     ) -> Result<Reply> {
         let exchange = || -> Result<Reply, ureq::Error> {
-            let mut request =
-                Request::builder().method(method).uri(url).header("accept", "application/json");
+            let mut request = Request::builder().method(method).uri(url);
+            if headers.iter().all(|(name, _)| *name != "accept") {
+                request = request.header("accept", "application/json");
+            }
             for (name, value) in headers {
                 request = request.header(*name, *value);
             }
@@ -141,6 +145,10 @@ impl Web {
         let place = url.split('?').next().unwrap_or(url);
         exchange().map_err(|error| match error {
             ureq::Error::Timeout(_) => anyhow!("{place} did not answer in time"),
+            // The TLS library's error comes wrapped in others, so it is known by its words.
+            other if is_about_trust(&other.to_string()) => anyhow!(
+                "{place} has a certificate that is not trusted ({other}). If it is from a private CA, set SSL_CERT_FILE to a PEM file with that CA"
+            ),
             other => anyhow!("{place} could not be reached ({other})"),
         })
     }
@@ -158,4 +166,8 @@ impl Web {
             request
         })
     }
+}
+
+fn is_about_trust(error: &str) -> bool {
+    error.to_ascii_lowercase().contains("certificate")
 }

@@ -1,78 +1,82 @@
 //! The live deployment, as a browser meets it: through every proxy.
 
-use super::provider::{Client, is_tolerable, skew};
+use super::{
+    provider::{is_tolerable, skew},
+    verdict::Way,
+};
 use crate::{
     report::{Finding, Status},
-    web::Web,
+    web::{Reply, Web},
 };
-use anyhow::Result;
-use curfew_core::{
-    http::cookies::Name,
-    settings::{Prompt, PublicUrl, Site},
-};
-use url::{Position, Url};
+use curfew_core::settings::{Group, Lifetimes, PublicUrl, Site, TokenSecrets};
+use serde::Deserialize;
 
-pub fn check_health(web: &Web, url: &PublicUrl, provider_skew: Option<i64>) -> Finding {
-    let place = url.join("/healthz");
+/// The finding, and what it means for each way in.
+pub struct Health {
+    pub finding: Finding,
+    pub local: Way,
+    pub sso: Way,
+}
+
+/// The ways in that a tenant has.
+#[derive(Clone, Copy, Deserialize)]
+pub struct Offered {
+    pub local: bool,
+    pub sso: bool,
+}
+
+pub fn check_health(web: &Web, url: &PublicUrl, provider_skew: Option<i64>) -> Health {
+    let both = |finding, way: Way| Health { finding, local: way.clone(), sso: way };
+    let (place, down) = (url.join("/healthz"), Way::shut("`health` fails"));
     let reply = match web.get(&place, &[]) {
         Ok(reply) => reply,
         Err(error) => {
-            return Status::Fail
-                .with(error)
-                .fix("Start it or check `public_url`. Before deploying, use --skip-deployment.");
+            let fix = "Start it or check `public_url`. Before deploying, use --skip-deployment.";
+            return both(Status::Fail.with(error).fix(fix), down);
         }
     };
+    // A proxy may keep this one route to itself.
+    let unless_served =
+        || if offered(web, url).is_some() { Way::unseen("`health` fails") } else { down.clone() };
     if reply.status() != 200 {
-        return Status::Fail.with(format!("{place} answers {}.", reply.summary()));
+        let way = if stops_everyone(&reply) { down.clone() } else { unless_served() };
+        return both(Status::Fail.with(format!("{place} answers {}.", reply.summary())), way);
     }
     if reply.field("status").as_deref() != Some("ok") {
-        return Status::Fail
-            .with(format!("Something other than Curfew answers at {place}."))
-            .fix("Check the proxy's routes.");
+        let finding = Status::Fail.with(format!("Something other than Curfew answers at {place}."));
+        return both(finding.fix("Check the proxy's routes."), unless_served());
     }
     match provider_skew.zip(skew(&reply)).map(|(provider, deployment)| provider - deployment) {
-        Some(apart) if !is_tolerable(apart) => Status::Fail
-            .with(format!("Clock skew: the provider's clock is {apart:+} s from the deployment's."))
-            .fix("Run NTP on both."),
-        _ => Status::Pass.with(format!("{place} is healthy.")),
+        Some(apart) if !is_tolerable(apart) => Health {
+            finding: Status::Fail
+                .with(format!(
+                    "Clock skew: the provider's clock is {apart:+} s from the deployment's."
+                ))
+                .fix("Run NTP on both."),
+            local: Way::Open,
+            // A token from a clock that is behind is good until it expires.
+            sso: if apart > 0 { down } else { Way::unseen("`health` fails") },
+        },
+        _ => both(Status::Pass.with(format!("{place} is healthy.")), Way::Open),
     }
 }
 
-pub fn check_forced_login(client: &Client) -> Result<Finding> {
-    let site: Site = client.tenant.group()?;
-    // With `after_logout`, we must look like a browser that has signed out.
-    let cookie = format!("{}=1", Name::SignedOut.in_full(&site));
-    let signed_out = (client.tenant.group::<Prompt>()? == Prompt::AfterLogout)
-        .then_some(("cookie", cookie.as_str()));
-    let reply =
-        client.web.get(&client.url.join("/api/v1/auth/oidc/login"), signed_out.as_slice())?;
-    let Some(target) = reply.header("location").and_then(|location| Url::parse(location).ok())
-    else {
-        return Ok(Status::Fail
-            .with(format!("Starting a sign-in gives {}, not a redirect.", reply.summary())));
-    };
-    let (place, endpoint) = (
-        &target[..Position::AfterPath],
-        &client.discovery.authorization_endpoint[..Position::AfterPath],
-    );
-    if place != endpoint {
-        return Ok(Status::Fail.with(format!("A sign-in goes to {place}, not to {endpoint}.")));
-    }
-    let redirect_uri = client.url.redirect_uri();
-    let expected = [
-        ("prompt", "login"),
-        ("max_age", "0"),
-        ("client_id", &client.settings.client_id),
-        ("redirect_uri", &redirect_uri),
-    ];
-    for (name, value) in expected {
-        if !target.query_pairs().filter(|(key, _)| key == name).map(|(_, found)| found).eq([value])
-        {
-            let fix = "Stop any proxy from rewriting `Location`, and check that the deployment has these settings.";
-            return Ok(Status::Fail
-                .with(format!("The redirect to the provider lacks {name}={value}."))
-                .fix(fix));
+/// Whether Curfew itself names a fault that no sign-in gets past.
+fn stops_everyone(reply: &Reply) -> bool {
+    let said = reply.field("error_description").unwrap_or_default();
+    let needed = [Site::NAMES, TokenSecrets::NAMES, Lifetimes::NAMES].concat();
+    match reply.field("error").as_deref() {
+        Some("misconfigured") => {
+            needed.iter().any(|name| said.contains(&format!("setting `{name}`")))
         }
+        error => error == Some("store_unavailable"),
     }
-    Ok(Status::Pass.with("The redirect carries prompt=login and max_age=0."))
+}
+
+pub fn offered(web: &Web, url: &PublicUrl) -> Option<Offered> {
+    serde_json::from_value(web.get(&url.join("/api/v1/auth/config"), &[]).ok()?.json()).ok()
+}
+
+pub fn starts_sso(web: &Web, url: &PublicUrl) -> bool {
+    web.get(&url.join("/api/v1/auth/oidc/login"), &[]).is_ok_and(|reply| reply.status() == 302)
 }

@@ -1,25 +1,31 @@
 //! `curfew doctor`: what can be learnt about a tenant with no admin rights and no cookies.
 
+mod cautions;
 mod deployment;
+mod forced;
 mod provider;
+mod request;
+mod tenant;
 mod uri;
+mod verdict;
 
 use crate::{
     Global,
-    deploy::{app, derive_origins, manifest::Manifest},
-    report::{self, Report, Status},
-    slips::{Slips, Surroundings},
+    deploy::{app, manifest::Manifest},
+    report,
+    slips::Surroundings,
     tenants::{Selection, Tenant},
-    web::Web,
 };
 use anyhow::Result;
-use curfew_core::settings::{ProviderSettings, PublicUrl};
+use cautions::Rules;
+use curfew_core::settings::ProviderSettings;
 use provider::Survey;
 use std::{
     collections::BTreeMap,
     path::{Path, PathBuf},
     sync::OnceLock,
 };
+use tenant::Examination;
 
 #[derive(clap::Args)]
 #[command(after_help = "\
@@ -28,7 +34,8 @@ Examples:
   curfew doctor acme-prod acme-staging
   curfew doctor --all --json --skip-deployment
 
-Each check passes, fails, or cannot tell. The exit code is 1 if any failed.")]
+Each check passes, fails, or cannot tell. The exit code is 1 if any failed. The last line says
+whether anyone can sign in, as far as that can be seen without a password.")]
 pub struct Args {
     #[command(flatten)]
     selection: Selection,
@@ -66,83 +73,21 @@ pub fn run(global: &Global, args: &Args) -> Result<bool> {
         if !is_deployed {
             slips.excuse_strangers();
         }
-        examine(&web, tenant, slips, provider, args.skip_deployment)
+        let given = |key| around.given_at_sign_in(&tenant, manifest.as_ref(), key);
+        let is = |key, word| given(key).is_some_and(|value| value.eq_ignore_ascii_case(word));
+        let rules = Rules {
+            allowed_emails: given("allowed_emails"),
+            required_role: given("required_role"),
+            trusts_email: is("oidc_trust_email", "true"),
+            rechecks: !is("oidc_recheck", "off"),
+            has_webhook: tenant.filled("logto_webhook_secret").is_some(),
+        };
+        let skip_deployment = args.skip_deployment;
+        Examination { web: &web, tenant, slips, rules, provider, skip_deployment }.run()
     });
     Ok(report::print(&reports, global.json))
 }
 
 fn provider_of(tenant: &Tenant) -> Option<ProviderSettings> {
     tenant.group().ok().flatten()
-}
-
-fn examine(
-    web: &Web,
-    mut tenant: Tenant,
-    slips: Slips,
-    provider: Option<(ProviderSettings, &Survey)>,
-    skip_deployment: bool,
-) -> Report {
-    let mut report = Report::new(&tenant);
-    if let Some((settings, survey)) = &provider {
-        for origin in derive_origins(&mut tenant, settings, survey.discovery.as_ref()) {
-            report.add(
-                "settings",
-                Status::Fail.with(format!("No `oidc_origin` variable allows {origin}.")),
-            );
-        }
-    }
-    let mut problems = tenant.problems();
-    problems.extend(slips.refusals().cloned());
-    if problems.is_empty() {
-        let aside = if provider.is_none() {
-            " There is no `oidc_issuer`, so no provider to check."
-        } else {
-            ""
-        };
-        report.add("settings", Status::Pass.with(format!("Every setting is valid.{aside}")));
-    }
-    problems.into_iter().for_each(|problem| report.add("settings", Status::Fail.with(problem)));
-    slips.warnings().for_each(|warning| report.add("intent", Status::Warning.with(warning)));
-
-    let Ok(url) = tenant.group::<PublicUrl>() else { return report };
-    let mut client = None;
-    if let Some((settings, survey)) = &provider {
-        survey.findings.iter().for_each(|(check, finding)| report.add(check, finding.clone()));
-        client = survey.discovery.as_ref().map(|discovery| provider::Client {
-            web,
-            tenant: &tenant,
-            url: &url,
-            settings,
-            discovery,
-        });
-        let checks: [(_, fn(&provider::Client) -> _); 3] = [
-            ("client_secret", |client| client.check_secret()),
-            ("redirect_uri", uri::check_redirect_uri),
-            ("post_logout_uri", uri::check_post_logout_uri),
-        ];
-        for (name, check) in checks {
-            let finding = client
-                .as_ref()
-                .map_or_else(|| Ok(Status::CannotTell.with("It needs discovery.")), check);
-            report.add(name, finding.unwrap_or_else(|error| Status::CannotTell.with(error)));
-        }
-    }
-    if !skip_deployment {
-        let health = deployment::check_health(
-            web,
-            &url,
-            provider.as_ref().and_then(|(_, survey)| survey.skew),
-        );
-        let healthy = health.status == Status::Pass;
-        report.add("health", health);
-        if provider.is_some() {
-            let finding = match client.filter(|_| healthy) {
-                Some(client) => deployment::check_forced_login(&client)
-                    .unwrap_or_else(|e| Status::CannotTell.with(e)),
-                None => Status::CannotTell.with("It needs discovery and a healthy deployment."),
-            };
-            report.add("forced_login", finding);
-        }
-    }
-    report
 }

@@ -8,10 +8,11 @@ use crate::{
 };
 use anyhow::Result;
 use curfew_core::{
-    oidc::{CLOCK_TOLERANCE, Discovery, KeySet, Way, code_fields},
+    oidc::{CLOCK_TOLERANCE, Discovery, KeySet, Way, code_fields, refuses_client},
     platform::SECOND,
-    settings::{ClientSecret, ProviderSettings, PublicUrl, Secret},
+    settings::{ClientAuth, ClientSecret, ProviderSettings, PublicUrl, Secret},
 };
+use serde_json::Value;
 use time::{OffsetDateTime, format_description::well_known::Rfc2822};
 
 /// What holds for every tenant of one provider.
@@ -19,13 +20,37 @@ pub struct Survey {
     pub discovery: Option<Discovery>,
     /// How many seconds its clock is ahead of this machine's.
     pub skew: Option<i64>,
-    pub findings: [(&'static str, Finding); 3],
+    pub offer: Offer,
+    pub findings: Vec<(&'static str, Finding)>,
+}
+
+/// The discovery document as it came, for what no sign-in needs.
+#[derive(Default)]
+pub struct Offer(Value);
+
+impl Offer {
+    fn list(&self, name: &str) -> &[Value] {
+        self.0.get(name).and_then(Value::as_array).map_or(&[], Vec::as_slice)
+    }
+
+    pub fn has(&self, name: &str) -> bool {
+        !self.list(name).is_empty()
+    }
+
+    pub fn lists(&self, name: &str, item: &str) -> bool {
+        self.list(name).iter().any(|entry| entry == item)
+    }
+
+    pub fn affirms(&self, name: &str) -> bool {
+        self.0.get(name).is_some_and(|flag| *flag == true || flag == "true")
+    }
 }
 
 impl Survey {
     pub fn take(web: &Web, settings: &ProviderSettings) -> Self {
         let reply = web.document(&settings.discovery_url);
         let skew = reply.as_ref().ok().and_then(skew);
+        let offer = reply.as_ref().map(|reply| Offer(reply.json())).unwrap_or_default();
         let discovery = reply.and_then(|reply| Ok(Discovery::parse(settings, &reply.answer)?));
         let (found, keys) = match &discovery {
             Ok(discovery) => (
@@ -49,11 +74,13 @@ impl Survey {
                 ))
                 .fix("Run NTP on both. Past 60 s, sign-ins are refused."),
         };
-        Self {
-            discovery: discovery.ok(),
-            skew,
-            findings: [("discovery", found), ("keys", keys), ("clock", clock)],
+        let mut findings = vec![("discovery", found)];
+        for error in discovery.iter().flat_map(|discovery| &discovery.unusable) {
+            let finding = Status::Warning.with(format!("{error} Curfew does without it."));
+            findings.push(("endpoints", finding.fix("Correct the provider's public address.")));
         }
+        findings.extend([("keys", keys), ("clock", clock)]);
+        Self { discovery: discovery.ok(), skew, offer, findings }
     }
 }
 
@@ -90,53 +117,63 @@ pub struct Client<'a> {
     pub url: &'a PublicUrl,
     pub settings: &'a ProviderSettings,
     pub discovery: &'a Discovery,
+    pub offer: &'a Offer,
 }
 
 impl Client<'_> {
     /// A made-up code gets `invalid_grant` only once the client has authenticated. That counts if a
-    /// made-up secret gets something else.
+    /// made-up secret, shown in the same way, is refused.
     pub fn check_secret(&self) -> Result<Finding> {
-        let exchange = |secret: &ClientSecret| {
+        let exchange = |way: Way, secret: &ClientSecret| {
             let made_up = random_text()?;
             let fields = code_fields(self.url, &made_up, &made_up);
-            let reply = self.web.call(Way::Basic.request(
-                self.settings,
-                secret,
-                self.discovery,
-                &fields,
-            ))?;
-            anyhow::Ok((reply.status(), reply.field("error").unwrap_or_default()))
+            self.web.call(way.request(self.settings, secret, self.discovery, &fields))
         };
-        let is_refusal =
-            |(status, error): &(u16, String)| *status == 401 || error == "invalid_client";
         let secret: ClientSecret = self.tenant.group()?;
-        let answer = exchange(&secret)?;
-        if is_refusal(&answer) {
-            let what = if secret.0.is_some() {
-                "this client id and secret"
-            } else {
-                "this client id without a secret"
-            };
-            let fix = "Copy `oidc_client_id` and `oidc_client_secret` from the application's page at the provider.";
-            return Ok(Status::Fail.with(format!("The provider refuses {what}.")).fix(fix));
+        // With the same odd characters, so that only its being wrong can make a difference.
+        let own = secret.0.as_ref().map_or("", Secret::expose);
+        let wrong = ClientSecret(Some(Secret::new(format!("{}{own}", random_text()?))));
+        let refuses_wrong = |way| anyhow::Ok(refuses_client(&exchange(way, &wrong)?.answer));
+        let unclear = |status: u16| {
+            Status::CannotTell
+                .with(format!("A made-up code got status {status}, not `invalid_grant`."))
+        };
+        let (mut is_refused, mut status) = (false, 0);
+        for way in Way::all(self.settings, &secret, self.discovery) {
+            let reply = exchange(way, &secret)?;
+            status = reply.status();
+            match reply.field("error").as_deref() {
+                _ if refuses_client(&reply.answer) => is_refused = true,
+                Some("invalid_grant") => return Ok(taken(way, &secret, refuses_wrong(way)?)),
+                // It cannot read a secret that is shown in this way, right or wrong.
+                Some("invalid_request") if !refuses_wrong(way)? => {}
+                _ => return Ok(unclear(status)),
+            }
         }
-        if answer.1 != "invalid_grant" {
-            return Ok(Status::CannotTell
-                .with(format!("A made-up code got status {}, not `invalid_grant`.", answer.0)));
+        if !is_refused {
+            return Ok(unclear(status));
         }
-        Ok(
-            match (
-                is_refusal(&exchange(&ClientSecret(Some(Secret::new(random_text()?))))?),
-                &secret.0,
-            ) {
-                (true, Some(_)) => Status::Pass.with("The provider takes the client secret."),
-                (true, None) => {
-                    Status::Pass.with("The provider takes this client without a secret.")
-                }
-                (false, _) => {
-                    Status::CannotTell.with("The provider gives a made-up secret the same answer.")
-                }
-            },
-        )
+        let what = if secret.0.is_some() {
+            "this client id and secret"
+        } else {
+            "this client id without a secret"
+        };
+        let mut fix = "Copy `oidc_client_id` and `oidc_client_secret` from the application's page at the provider.".to_owned();
+        if self.settings.client_auth != ClientAuth::Auto {
+            fix.push_str(" Or remove `oidc_client_auth`, so that every way is tried.");
+        }
+        Ok(Status::Fail.with(format!("The provider refuses {what}.")).fix(fix))
     }
+}
+
+fn taken(way: Way, secret: &ClientSecret, refuses_another: bool) -> Finding {
+    if !refuses_another {
+        return Status::CannotTell.with("The provider gives a made-up secret the same answer.");
+    }
+    Status::Pass.with(match (way, &secret.0) {
+        (_, None) => "The provider takes this client without a secret.",
+        (Way::Basic, _) => "The provider takes the client secret.",
+        (Way::PlainBasic, _) => "The provider takes the client secret, if it is not form-encoded.",
+        (Way::Form, _) => "The provider takes the client secret, in the form.",
+    })
 }

@@ -2,6 +2,8 @@
 //! meant. A deployment with one looks healthy, so it is not started. A wrong value is no slip: the
 //! components refuse it themselves, and /healthz names it.
 
+mod added;
+mod examiner;
 mod guard;
 mod names;
 mod restrictions;
@@ -16,7 +18,7 @@ use crate::{
     tenants::{Setting, Tenant},
 };
 use anyhow::Result;
-use curfew_core::settings::Admission;
+use curfew_core::settings::{ADDED, Admission};
 
 const RESTRICTIONS: &[&str] = Admission::RESTRICTIONS;
 const GUARD_ROLE: &str = "guard_role";
@@ -27,6 +29,8 @@ pub struct Slips {
     /// Variables that the manifest does not declare, and that look like no setting.
     strangers: Vec<String>,
     doubtful: Vec<String>,
+    /// Checks that the manifest goes without. Only `doctor` tells of these.
+    gaps: Vec<String>,
 }
 
 impl Slips {
@@ -39,6 +43,14 @@ impl Slips {
 
     fn doubt(&mut self, place: &str, problem: impl AsRef<str>) {
         self.doubtful.push(format!("{place}: {}", problem.as_ref()));
+    }
+
+    fn gap(&mut self, place: &str, problem: impl AsRef<str>) {
+        self.gaps.push(format!("{place}: {}", problem.as_ref()));
+    }
+
+    pub fn gaps(&self) -> impl Iterator<Item = &String> {
+        self.gaps.iter()
     }
 
     /// For when the manifest that is deployed may be another, which declares them.
@@ -79,8 +91,31 @@ impl Surroundings {
         if let Some(manifest) = manifest {
             guard::check(&case, manifest, &mut slips);
             wiring::check(&case, manifest, &mut slips);
+            added::check(&case, manifest, &mut slips);
+            examiner::check(&case, manifest, &mut slips);
         }
         slips
+    }
+
+    /// A setting as `issue-token` is given it, or `None` if that is empty.
+    pub fn given_at_sign_in(
+        &self,
+        tenant: &Tenant,
+        manifest: Option<&Manifest>,
+        key: &str,
+    ) -> Option<String> {
+        let case = Case { tenant, manifest, around: self, lines: Vec::new() };
+        let components = manifest.map(Manifest::components).unwrap_or_default();
+        let value = match components.iter().find(|component| is_ours(component, "issue-token")) {
+            None => case.value_of(key)?.to_owned(),
+            Some(issuer) => match issuer.variable(key) {
+                Some(line) => {
+                    case.expand(&line).or_else(|| tenant.filled(key).map(str::to_owned))?
+                }
+                None => ADDED.iter().find(|(added, _)| *added == key)?.1.to_owned(),
+            },
+        };
+        Some(value.trim().to_owned()).filter(|value| !value.is_empty())
     }
 }
 

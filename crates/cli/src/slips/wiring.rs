@@ -1,15 +1,21 @@
 //! Manifest lines that keep a restriction from the component that enforces it, or publish a
 //! component that asks for no credential.
 
-use super::{Case, GUARD_ROLE, RESTRICTIONS, Slips, guard::routes_of, is_ours, is_public};
+use super::{
+    Case, GUARD_ROLE, RESTRICTIONS, Slips, examiner::examiners, guard::routes_of, is_ours,
+    is_public,
+};
 use crate::{
     deploy::manifest::{Manifest, Node, named_in},
     tenants::is_blank,
 };
 
 /// The variable that names each, and its usual name.
-const PRIVATE: [(&str, &str); 2] =
-    [("counter_component", "curfew-counter"), ("hasher_component", "curfew-hasher")];
+const PRIVATE: [(&str, &str); 3] = [
+    ("counter_component", "curfew-counter"),
+    ("hasher_component", "curfew-hasher"),
+    ("examiner_component", "curfew-examiner"),
+];
 
 pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
     let components = manifest.components();
@@ -56,9 +62,12 @@ fn restriction(
     let (issuers, others): (Vec<_>, Vec<_>) =
         components.iter().partition(|component| is_ours(component, "issue-token"));
     let meant = case.value_of(key).filter(|value| !is_blank(value));
+    let examiners = examiners(case, manifest);
+    let is_examiner = |component: &Node| examiners.iter().any(|each| each.keys == component.keys);
     let mut enforced = Vec::new();
     // Without the line, the component refuses every sign-in by itself.
-    for line in issuers.iter().filter_map(|issuer| issuer.variable(key)) {
+    for enforcer in issuers.into_iter().chain(&examiners) {
+        let Some(line) = enforcer.variable(key) else { continue };
         let Some(given) = case.expand(&line) else { continue };
         let is_lost = match meant {
             Some(meant) => given.trim() != meant,
@@ -70,7 +79,8 @@ fn restriction(
             );
             slips.add(&manifest.place(&line), problem);
         }
-        enforced.push(given);
+        // The examiner sees only those who were let in.
+        enforced.extend((!is_examiner(enforcer)).then_some(given));
     }
 
     for component in others {
@@ -78,7 +88,13 @@ fn restriction(
         if !is_literal(&line) || enforced.iter().any(|given| given == line.text()) {
             continue;
         }
-        if is_ours(component, "verify-token") || lacks_role(manifest, component) {
+        if is_examiner(component) && enforced.iter().all(|given| is_blank(given)) {
+            let problem = format!(
+                "`{key}` here keeps nobody from signing in. Set {}, and write {key} = \"{{{{ {key} }}}}\".",
+                case.way_to_set(key)
+            );
+            slips.add(&manifest.place(&line), problem);
+        } else if is_ours(component, "verify-token") || lacks_role(manifest, component) {
             let problem = format!(
                 "Curfew does not enforce `{key}` here. Set {} for the tenant, or `{GUARD_ROLE}` for one component. If your app reads this line, fill it from [variables].",
                 case.way_to_set(key)

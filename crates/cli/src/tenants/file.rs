@@ -10,6 +10,7 @@ use std::{collections::BTreeMap, path::Path};
 use toml::{Spanned, Value};
 
 pub const DEFAULT_FILE: &str = "tenants.toml";
+const FLAGS: [&str; 2] = ["oidc_trust_email", "oidc_logout_hint"];
 
 type Table = BTreeMap<Spanned<String>, Value>;
 
@@ -196,6 +197,8 @@ impl Reader<'_> {
             Value::String(text) if text.is_empty() || !is_secret => Some(text.clone()),
             _ if is_secret => None,
             Value::Integer(number) => Some(number.to_string()),
+            // Elsewhere `false` would be taken for a name, as of a role.
+            Value::Boolean(flag) if FLAGS.contains(&key) => Some(flag.to_string()),
             // An empty list of addresses would read as unset, and so as "everyone".
             Value::Array(items) => items
                 .iter()

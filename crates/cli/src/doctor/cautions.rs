@@ -1,0 +1,137 @@
+//! Set-ups that work as they are written, and are seldom meant: who is admitted, and how long for.
+
+use super::provider::Offer;
+use crate::report::{Finding, Status};
+use curfew_core::settings::{ProviderSettings, PublicUrl, is_loopback};
+use url::Url;
+
+/// Issuers at which anyone can make an account.
+const PUBLIC: [&str; 16] = [
+    "accounts.google.com",
+    "login.microsoftonline.com/9188040d-6c67-4c5b-b112-36a304b66dad",
+    "login.microsoftonline.com/consumers",
+    "login.live.com",
+    "appleid.apple.com",
+    "www.facebook.com",
+    "www.linkedin.com",
+    "api.login.yahoo.com",
+    "login.salesforce.com",
+    "www.paypal.com",
+    "access.line.me",
+    "id.twitch.tv",
+    "slack.com",
+    "gitlab.com",
+    "codeberg.org",
+    "orcid.org",
+];
+/// Domains at which anyone can get an address.
+const PUBLIC_MAIL: [&str; 7] = [
+    "@gmail.com",
+    "@googlemail.com",
+    "@outlook.com",
+    "@hotmail.com",
+    "@live.com",
+    "@icloud.com",
+    "@yahoo.com",
+];
+
+/// The settings as the component that signs people in is given them.
+pub struct Rules {
+    pub allowed_emails: Option<String>,
+    pub required_role: Option<String>,
+    pub trusts_email: bool,
+    pub rechecks: bool,
+    pub has_webhook: bool,
+}
+
+fn is_below(settings: &ProviderSettings, place: &str) -> bool {
+    let issuer = settings.issuer.to_ascii_lowercase();
+    let rest = issuer.strip_prefix("https://").and_then(|rest| rest.strip_prefix(place));
+    rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
+}
+
+pub fn admits_the_public(settings: &ProviderSettings, rules: &Rules) -> Option<Finding> {
+    if rules.required_role.is_some() || !PUBLIC.iter().any(|place| is_below(settings, place)) {
+        return None;
+    }
+    let who = match &rules.allowed_emails {
+        None => "every account there".to_owned(),
+        Some(list) => {
+            let list = list.to_ascii_lowercase();
+            let mut entries = list.split(|c: char| c == ',' || c == ';' || c.is_whitespace());
+            format!("every account at {}", entries.find(|entry| PUBLIC_MAIL.contains(entry))?)
+        }
+    };
+    let message =
+        format!("Anyone can make an account at {}, and {who} is admitted.", settings.issuer);
+    let fix = "Unless that is meant, list your own addresses or domain in `allowed_emails`.";
+    Some(Status::Warning.with(message).fix(fix))
+}
+
+pub fn lacks_verified_email(
+    settings: &ProviderSettings,
+    rules: &Rules,
+    offer: &Offer,
+) -> Option<Finding> {
+    rules.allowed_emails.as_ref()?;
+    let claims = "claims_supported";
+    let trust = "If its users cannot choose their own address, set `oidc_trust_email`.";
+    let lacks_scope = |scopes: &String| !scopes.split(' ').any(|scope| scope == "email");
+    let (cause, fix) = if settings.scopes.as_ref().is_some_and(lacks_scope) {
+        ("`oidc_scopes` does not ask for `email`", "Add it.".to_owned())
+    } else if rules.trusts_email {
+        return None;
+    } else if is_below(settings, "login.microsoftonline.com") {
+        (
+            "Entra ID sends no `email_verified`",
+            format!("Add its optional claim `xms_edov`. {trust}"),
+        )
+    } else if settings.issuer.contains("/application/o/") {
+        ("Authentik calls every address unverified by default", trust.to_owned())
+    } else if offer.has(claims)
+        && !offer.lists(claims, "email_verified")
+        && !offer.lists(claims, "xms_edov")
+    {
+        (
+            "The provider does not list `email_verified`",
+            format!("Have it send that claim, or `xms_edov` on Entra ID. {trust}"),
+        )
+    } else {
+        return None;
+    };
+    let message = format!("{cause}. With no verified address, `allowed_emails` refuses everyone.");
+    Some(Status::Warning.with(message).fix(fix))
+}
+
+pub fn hears_nothing(
+    settings: &ProviderSettings,
+    url: &PublicUrl,
+    rules: &Rules,
+    offer: &Offer,
+) -> Option<Finding> {
+    let is_local = Url::parse(url.origin()).is_ok_and(|url| is_loopback(&url));
+    let can_reach_us = !is_local || is_loopback(&settings.discovery_url);
+    let would_call = offer.affirms("backchannel_logout_supported") || rules.has_webhook;
+    if (would_call && can_reach_us) || offer.affirms("frontchannel_logout_supported") {
+        return None;
+    }
+    let notices = if would_call {
+        "its notices cannot reach this loopback address"
+    } else {
+        "it lists no back-channel or front-channel logout"
+    };
+    let shorten = "Shorten `session_ttl`, and use `curfew revoke` when someone leaves.";
+    let (asking, fix) = if rules.rechecks {
+        (
+            "Only a refresh token that ends with its session could, and that cannot be seen from here.",
+            format!(
+                "End a session there, and see whether it ends here within `access_token_ttl`. If not: {shorten}"
+            ),
+        )
+    } else {
+        ("Nor is it asked, since `oidc_recheck` is off.", shorten.to_owned())
+    };
+    let message =
+        format!("Nothing tells Curfew that the provider has ended a session: {notices}. {asking}");
+    Some(Status::Warning.with(message).fix(fix))
+}

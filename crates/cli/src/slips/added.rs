@@ -1,0 +1,58 @@
+//! Settings that an older manifest does not pass on. The components take those as unset, in silence.
+
+use super::{Case, Slips, examiner::examiners, is_ours};
+use crate::deploy::manifest::{Manifest, Node, named_in};
+use curfew_core::settings::ADDED;
+
+pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
+    let components = manifest.components();
+    let ours = |name| components.iter().filter(|each| is_ours(each, name)).cloned().collect();
+    let (issuers, examiners): (Vec<Node>, _) = (ours("issue-token"), examiners(case, manifest));
+    for (key, ungranted) in ADDED {
+        let Some(meant) = case.value_of(key).filter(|value| !value.is_empty()) else { continue };
+        let (readers, is_examined) = match key {
+            "oidc_max_age" => (ours("login-redirect"), false),
+            "oidc_logout_hint" => (issuers.clone(), false),
+            _ => ([issuers.as_slice(), &examiners].concat(), true),
+        };
+        let given = |reader: &Node| match reader.variable(key) {
+            Some(line) if named_in(line.text()).all(|name| manifest.declares(name)) => {
+                // With no value it is required, and comes from a provider that we cannot see.
+                case.expand(&line).unwrap_or_else(|| meant.to_owned())
+            }
+            _ => ungranted.to_owned(),
+        };
+        let is_strict = loosens_if_ignored(key, meant);
+        let line = format!("{key} = \"{{{{ {key} }}}}\"");
+        let fix = match readers.iter().find(|each| !given(each).trim().eq_ignore_ascii_case(meant))
+        {
+            Some(reader) if manifest.declares(key) => {
+                format!("Write {line} under [component.{}.variables]", reader.name())
+            }
+            Some(_) => format!(
+                "{} does not declare it. Take the current spin.toml",
+                manifest.path.display()
+            ),
+            None if is_strict && is_examined && examiners.is_empty() && !issuers.is_empty() => {
+                format!(
+                    "{} has no `curfew-examiner`. Take the current spin.toml",
+                    manifest.path.display()
+                )
+            }
+            None => continue,
+        };
+        let own = case.tenant.settings.get(key).map(|setting| setting.place.clone());
+        let place = own.unwrap_or_else(|| manifest.path.display().to_string());
+        let problem = format!("`{key}` would be ignored. {fix}, or remove the setting.");
+        if is_strict { slips.add(&place, problem) } else { slips.doubt(&place, problem) }
+    }
+}
+
+/// Whether sessions would then last longer than was meant.
+fn loosens_if_ignored(key: &str, meant: &str) -> bool {
+    match key {
+        "session_idle_timeout" | "oidc_recheck_grace" => true,
+        "oidc_recheck" => !meant.eq_ignore_ascii_case("off"),
+        _ => false,
+    }
+}
