@@ -124,6 +124,21 @@ test('a sign-in that is sent on to another origin is not followed there', async 
   assert.deepEqual([(await doctor(app.settings)).answer, visits], ['cannot_tell', 0]);
 });
 
+test('a deployment whose own secret is wrong gets a no, though the one here is right', async (t) => {
+  const own = await startProvider();
+  const stale = await startCurfew(
+    t,
+    { local_users: '', oidc_client_secret: 'an old one' },
+    { provider: own },
+  );
+  const { answer, checks } = await doctor({
+    ...stale.settings,
+    oidc_client_secret: own.clients[0].client_secret,
+  });
+  assert.deepEqual([answer, checks.client_secret.status], ['no', 'pass']);
+  assert.match(checks.sign_in.message, /cannot finish a sign-in.*invalid_client/);
+});
+
 test('with a restriction, only a sign-in would show that anyone is admitted', async () => {
   for (const more of [{ allowed_emails: '@example.test' }, { required_role: 'admin' }]) {
     const { code, answer } = await doctor({ ...app.settings, ...more });

@@ -74,6 +74,10 @@ impl Web {
         self.send("GET", url, headers, None)
     }
 
+    pub fn post(&self, url: &str, headers: &[(&str, &str)], body: &Value) -> Result<Reply> {
+        self.send("POST", url, headers, Some(("application/json", body.to_string())))
+    }
+
     /// One of the provider's documents, with redirects followed as the components follow them.
     pub fn document(&self, url: &Url) -> Result<Reply> {
         let (mut place, mut reply) = (url.clone(), self.get(url.as_str(), &[])?);

@@ -41,6 +41,7 @@ pub struct Rules {
     pub required_role: Option<String>,
     pub trusts_email: bool,
     pub rechecks: bool,
+    pub has_users: bool,
     pub has_webhook: bool,
 }
 

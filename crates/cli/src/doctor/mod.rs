@@ -1,5 +1,6 @@
 //! `curfew doctor`: what can be learnt about a tenant with no admin rights and no cookies.
 
+mod callback;
 mod cautions;
 mod deployment;
 mod forced;
@@ -80,6 +81,7 @@ pub fn run(global: &Global, args: &Args) -> Result<bool> {
             required_role: given("required_role"),
             trusts_email: is("oidc_trust_email", "true"),
             rechecks: !is("oidc_recheck", "off"),
+            has_users: given("local_users").is_some(),
             has_webhook: tenant.filled("logto_webhook_secret").is_some(),
         };
         let skip_deployment = args.skip_deployment;

@@ -1,6 +1,7 @@
 //! The checks of one tenant, in their order.
 
 use super::{
+    callback,
     cautions::{self, Rules},
     deployment::{self, Offered},
     forced,
@@ -114,8 +115,10 @@ impl Examination<'_> {
 
     /// The ways in that the settings here describe. One that cannot be read may be there.
     fn described(&self) -> Offered {
+        let is_from_manifest = self.rules.has_users && self.tenant.filled("local_users").is_none();
         Offered {
-            local: self.tenant.group::<LocalUsers>().map_or(true, |users| !users.is_empty()),
+            local: is_from_manifest
+                || self.tenant.group::<LocalUsers>().map_or(true, |users| !users.is_empty()),
             sso: !matches!(self.tenant.get("oidc_issuer"), Ok(None)),
         }
     }
@@ -179,6 +182,15 @@ impl Examination<'_> {
                 (Status::CannotTell.with(error), Way::unseen("`forced_login` cannot tell"))
             });
             report.add("forced_login", finding);
+            sso = sso.and(way);
+        }
+        let is_taken = report.status_of("client_secret") == Some(Status::Pass);
+        if let Some(client) =
+            client.filter(|_| is_healthy && is_taken && !matches!(sso, Way::Shut(_)))
+        {
+            let unanswered = |error| (None, Way::unseen(format!("{error}")));
+            let (finding, way) = callback::check(client).unwrap_or_else(unanswered);
+            finding.into_iter().for_each(|finding| report.add("sign_in", finding));
             sso = sso.and(way);
         }
         if client.is_none()
