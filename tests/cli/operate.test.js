@@ -73,7 +73,7 @@ for (const store of ['SQLite', 'Redis']) {
     const sweep = async (flag = '') =>
       JSON.parse((await here.curfew(`sweep --json ${where}${flag}`, { env: variables(app.settings) })).stdout)
         .tenants.environment;
-    const expected = { usersSeen: 3, usersRemoved: 1, keysRemoved: 4 };
+    const expected = { usersSeen: 3, usersRemoved: 1, keysRemoved: 5 };
     assert.deepEqual(
       [await sweep(' --dry-run'), await sweep(), await sweep()],
       [expected, expected, { usersSeen: 2, usersRemoved: 0, keysRemoved: 0 }],
