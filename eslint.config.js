@@ -18,10 +18,17 @@ export default [
       ],
     },
   },
-  { files: ['tests/**/*.js', 'bench/**/*.js'], languageOptions: { globals: globals.node } },
+  {
+    files: ['tests/**/*.js', 'bench/**/*.js', 'examples/websocket/*.js'],
+    languageOptions: { globals: globals.node },
+  },
   // These also hold functions that run in the page.
   {
-    files: ['tests/browser/**', 'tests/support/{browser,storage}.js', 'tests/integrations/proxies.test.js'],
+    files: [
+      'tests/browser/**',
+      'tests/support/{browser,storage}.js',
+      'tests/integrations/proxies-browser.test.js',
+    ],
     languageOptions: { globals: globals.browser },
   },
 ];

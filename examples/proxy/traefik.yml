@@ -1,40 +1,86 @@
-# NOT RUN: this file follows Traefik's documentation, and no test starts Traefik.
 # Dynamic configuration that protects an app with Curfew in cookie mode.
-#   public_url = https://app.example.com, session_mode = cookie, trusted_proxies = 1
+#   public_url = http://localhost:8080, session_mode = cookie, trusted_proxies = 1
+# It needs an entry point on port 8080. Set that one's transport.respondingTimeouts.readTimeout to 0,
+# or Traefik cuts an upload off after a minute. For https, give the entry point `http.tls`.
+# Give your copy another name: Traefik takes a ./traefik.yml for its static configuration.
 http:
+  services:
+    curfew: { loadBalancer: { servers: [url: 'http://127.0.0.1:8081'] } }
+    app: { loadBalancer: { servers: [url: 'http://127.0.0.1:3000'] } }
+
+  middlewares:
+    signed-in: { chain: { middlewares: [before, verify, after] } }
+    # Asks for the request's cookies, less Curfew's own.
+    before: { headers: { customRequestHeaders: { Sec-Curfew-Proxy: '1' } } }
+    verify:
+      forwardAuth: &check
+        # To require a role everywhere, add &role=NAME.
+        address: http://127.0.0.1:8081/api/v1/auth/verify?redirect=true
+        trustForwardHeader: false
+        authResponseHeaders: [Cookie]
+        # Many apps read X_Auth_Email or X.Auth.Email as X-Auth-Email, so every spelling goes.
+        authResponseHeadersRegex: (?i)^x[^a-z0-9]auth[^a-z0-9](subject|user|email|roles|session)$
+    after:
+      headers:
+        # An upgrade to HTTP/2 needs the second. After one, further requests would reach the app unchecked.
+        customRequestHeaders: { Sec-Curfew-Proxy: '', HTTP2-Settings: '' }
+        # Or a browser would keep the app's pages, and show them after a sign-out. Traefik cannot set a
+        # header only where it is missing. So if your app sets Cache-Control on every answer, take this
+        # line out, and the app's own rules stay.
+        customResponseHeaders: { Cache-Control: no-store }
+
+  # BEGIN rules for paths. To use them, take the first "# " off each line from here to END.
+  #   refuse: { ipAllowList: { sourceRange: [255.255.255.255/32], rejectStatusCode: 400 } }
+  #   editors:
+  #     forwardAuth:
+  #       <<: *check
+  #       address: http://127.0.0.1:8081/api/v1/auth/verify?redirect=true&any_role=editor,admin
+  #   identify:
+  #     forwardAuth:
+  #       <<: *check
+  #       address: http://127.0.0.1:8081/api/v1/auth/identify
+  #   plain-target: { forwardAuth: { address: 'http://127.0.0.1:8081/api/v1/auth/identify' } }
   routers:
+  #   # Refuses what an app might read as another path. Every rule below depends on this.
+  #   ambiguous:
+  #     priority: 900
+  #     rule: >-
+  #       Host(`localhost`) && (
+  #       PathRegexp(`(?i)^$|^[^/]|//|[;\x5c\x00-\x1f\x7f\x{fffd}]|/[. ]+(/|$)|%(2[35f]|3[bf])`) ||
+  #       HeaderRegexp(`X-Original-URL`, `.`) || HeaderRegexp(`X-Rewrite-URL`, `.`))
+  #     middlewares: [refuse]
+  #     service: app
+  #   # The rule with the highest priority decides. This one needs a role, in any letter case, and
+  #   # covers /reports/1 and /reports.json too.
+  #   reports:
+  #     priority: 800
+  #     rule: Host(`localhost`) && PathRegexp(`(?i)^/reports([/. ]|$)`)
+  #     middlewares: [before, editors, after]
+  #     service: app
+  #   # This page is public, and the app is told who is signed in.
+  #   welcome:
+  #     priority: 700
+  #     rule: Host(`localhost`) && Path(`/welcome`)
+  #     middlewares: [before, identify, after]
+  #     service: app
+  #   # Traefik takes the target `http:http://host/reports` for `/`, and the app does not. `identify`
+  #   # refuses such a target. If you write a rule that covers `/`, give it `plain-target` too.
+  #   root:
+  #     priority: 3
+  #     rule: Host(`localhost`) && Path(`/`)
+  #     middlewares: [plain-target, signed-in]
+  #     service: app
+  # END rules for paths.
+
+    # Curfew's own pages and API.
     curfew:
+      priority: 1000
       rule: >-
-        Host(`app.example.com`) &&
+        Host(`localhost`) &&
         PathRegexp(`^/(login|logout|account|sessions|admin|healthz|oidc/callback|curfew/.*|api/v1/(auth|admin)/.*)$`)
       service: curfew
-      tls: {}
     app:
-      rule: Host(`app.example.com`)
-      middlewares: [drop-other-spellings, curfew, no-store]
+      priority: 1
+      rule: Host(`localhost`)
+      middlewares: [signed-in]
       service: app
-      tls: {}
-  middlewares:
-    # Traefik removes headers by name and not by pattern, so this covers `_` but not `.`.
-    drop-other-spellings:
-      headers:
-        customRequestHeaders:
-          { X_Auth_Subject: '', X-Auth_Subject: '', X_Auth-Subject: '',
-            X_Auth_User: '', X-Auth_User: '', X_Auth-User: '',
-            X_Auth_Email: '', X-Auth_Email: '', X_Auth-Email: '',
-            X_Auth_Roles: '', X-Auth_Roles: '', X_Auth-Roles: '' }
-    # Or a browser would keep the app's pages, and show them after a sign-out. Traefik cannot set a
-    # header only where it is missing. So if your app sets Cache-Control on every answer, take
-    # `no-store` out of the router's list, and the app's own rules stay.
-    no-store:
-      headers:
-        customResponseHeaders: { Cache-Control: no-store }
-    curfew:
-      forwardAuth:
-        address: http://127.0.0.1:8081/api/v1/auth/verify?redirect=true
-        authResponseHeaders: [X-Auth-Subject, X-Auth-User, X-Auth-Email, X-Auth-Roles]
-  services:
-    curfew:
-      loadBalancer: { servers: [{ url: 'http://127.0.0.1:8081' }] }
-    app:
-      loadBalancer: { servers: [{ url: 'http://127.0.0.1:3000' }] }

@@ -18,7 +18,7 @@ const browser = await chromium.launch({
   args: [
     '--disable-gpu',
     '--disable-quic',
-    '--host-resolver-rules=MAP *.site.test 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1',
+    '--host-resolver-rules=MAP *.test 127.0.0.1, MAP *.home 127.0.0.1, MAP *.localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE localhost, EXCLUDE 127.0.0.1',
   ],
   // People have this cache on, so the tests do too.
   ignoreDefaultArgs: ['--disable-back-forward-cache'],

@@ -1,0 +1,97 @@
+# Dynamic configuration that protects apps on many hosts with one Curfew.
+#   public_url = http://localhost:8080, session_mode = cookie, trusted_proxies = 1
+#   app_origins = http://wiki.localhost:8080,http://board.localhost:8080
+# It needs an entry point on port 8080. Set that one's transport.respondingTimeouts.readTimeout to 0,
+# or Traefik cuts an upload off after a minute. For https, give the entry point `http.tls`.
+# Give your copy another name: Traefik takes a ./traefik.yml for its static configuration.
+http:
+  services:
+    curfew: { loadBalancer: { servers: [url: 'http://127.0.0.1:8081'] } }
+    wiki: { loadBalancer: { servers: [url: 'http://127.0.0.1:3000'] } }
+    board: { loadBalancer: { servers: [url: 'http://127.0.0.1:3001'] } }
+    no-app: { loadBalancer: { servers: [] } }
+
+  middlewares:
+    signed-in: { chain: { middlewares: [before, verify, after] } }
+    # Asks for the request's cookies, less Curfew's own.
+    before: { headers: { customRequestHeaders: { Sec-Curfew-Proxy: '1' } } }
+    verify:
+      forwardAuth: &check
+        # To require a role everywhere, add &role=NAME.
+        address: http://127.0.0.1:8081/api/v1/auth/verify/app?redirect=true
+        trustForwardHeader: false
+        authResponseHeaders: [Cookie]
+        # Many apps read X_Auth_Email or X.Auth.Email as X-Auth-Email, so every spelling goes.
+        authResponseHeadersRegex: (?i)^x[^a-z0-9]auth[^a-z0-9](subject|user|email|roles|session)$
+    after:
+      headers:
+        # An upgrade to HTTP/2 needs the second. After one, further requests would reach the app unchecked.
+        customRequestHeaders: { Sec-Curfew-Proxy: '', HTTP2-Settings: '' }
+        # Or a browser would keep the app's pages, and show them after a sign-out. Traefik cannot set a
+        # header only where it is missing. So if your app sets Cache-Control on every answer, take this
+        # line out, and the app's own rules stay.
+        customResponseHeaders: { Cache-Control: no-store }
+
+  # BEGIN rules for paths. To use them, take the first "# " off each line from here to END.
+  #   refuse: { ipAllowList: { sourceRange: [255.255.255.255/32], rejectStatusCode: 400 } }
+  #   editors:
+  #     forwardAuth:
+  #       <<: *check
+  #       address: http://127.0.0.1:8081/api/v1/auth/verify/app?redirect=true&any_role=editor,admin
+  #   identify:
+  #     forwardAuth:
+  #       <<: *check
+  #       address: http://127.0.0.1:8081/api/v1/auth/identify/app
+  #   plain-target: { forwardAuth: { address: 'http://127.0.0.1:8081/api/v1/auth/identify' } }
+  routers:
+  #   # Refuses what an app might read as another path. Every rule below depends on this.
+  #   ambiguous:
+  #     priority: 900
+  #     rule: >-
+  #       Host(`wiki.localhost`) && Header(`X-Forwarded-Host`, `wiki.localhost:8080`) && (
+  #       PathRegexp(`(?i)^$|^[^/]|//|[;\x5c\x00-\x1f\x7f\x{fffd}]|/[. ]+(/|$)|%(2[35f]|3[bf])`) ||
+  #       HeaderRegexp(`X-Original-URL`, `.`) || HeaderRegexp(`X-Rewrite-URL`, `.`))
+  #     middlewares: [refuse]
+  #     service: wiki
+  #   # The rule with the highest priority decides. This one needs a role, in any letter case, and
+  #   # covers /reports/1 and /reports.json too.
+  #   reports:
+  #     priority: 800
+  #     rule: Host(`wiki.localhost`) && Header(`X-Forwarded-Host`, `wiki.localhost:8080`) && PathRegexp(`(?i)^/reports([/. ]|$)`)
+  #     middlewares: [before, editors, after]
+  #     service: wiki
+  #   # This page is public, and the app is told who is signed in.
+  #   welcome:
+  #     priority: 700
+  #     rule: Host(`wiki.localhost`) && Header(`X-Forwarded-Host`, `wiki.localhost:8080`) && Path(`/welcome`)
+  #     middlewares: [before, identify, after]
+  #     service: wiki
+  #   # Traefik takes the target `http:http://host/reports` for `/`, and the app does not. `identify`
+  #   # refuses such a target. If you write a rule that covers `/`, give it `plain-target` too.
+  #   root:
+  #     priority: 3
+  #     rule: Host(`wiki.localhost`) && Header(`X-Forwarded-Host`, `wiki.localhost:8080`) && Path(`/`)
+  #     middlewares: [plain-target, signed-in]
+  #     service: wiki
+  # END rules for paths.
+
+    # Curfew's own host, and all that an app gives up.
+    curfew:
+      priority: 1000
+      rule: Host(`localhost`) || PathPrefix(`/curfew/`)
+      service: curfew
+    # One router for each app. It is chosen by the very host and port that Curfew is asked about, or one
+    # app's cookie would open another. Host() ignores the port, which the header has: Traefik writes it
+    # from the request's Host. Leave the port out where it is 80 or 443.
+    wiki:
+      priority: 2
+      rule: Host(`wiki.localhost`) && Header(`X-Forwarded-Host`, `wiki.localhost:8080`)
+      middlewares: [signed-in]
+      service: wiki
+    board:
+      priority: 2
+      rule: Host(`board.localhost`) && Header(`X-Forwarded-Host`, `board.localhost:8080`)
+      middlewares: [signed-in]
+      service: board
+    # Every other host. Curfew refuses one that app_origins does not list, and says so.
+    other: { priority: 1, rule: 'PathPrefix(`/`)', middlewares: [signed-in], service: no-app }
