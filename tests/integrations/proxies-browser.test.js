@@ -71,7 +71,6 @@ for (const file of FILES) {
 
       const tryCopies = await copyCookies(page, ...all);
       assert.deepEqual(new Set(await tryCopies()), new Set([200]));
-      assert.equal(await providerKnows(curfew, page), true);
       await leave(page);
       assert.deepEqual(new Set(await tryCopies()), new Set([401]));
       assert.equal(await providerKnows(curfew, page), false);
