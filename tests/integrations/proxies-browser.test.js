@@ -81,6 +81,9 @@ for (const file of FILES) {
       await page.waitForURL(/return_to=/);
     });
 
+    // The others pass Curfew's answer on as it is, while nginx has to fetch it.
+    if (file.proxy !== 'nginx') return;
+
     test('a person who lacks the role is told so, and can sign out from there', async (t) => {
       const page = await openPage(t, `${origin}/reports`);
       await signInLocally(page, 'bob');

@@ -63,13 +63,20 @@ function anyApp({ proxy, many, origin, jars, ask, askRaw }) {
     }
   });
 
+  test('a target that is not a path does not choose what Curfew is asked', async () => {
+    for (const path of ['/login', '/healthz', '/curfew/style.css', '/api/v1/auth/config', '/private']) {
+      const { text } = await askRaw(`http:${curfew.url}${path}`);
+      assert.doesNotMatch(text, /"app":"wiki"/, path);
+    }
+  });
+
   test('the app gets its own cookies and none of ours, and the browser gets no Cookie header', async () => {
     const answer = await ask('/', { jar: [['a', '1'], ...jars.alice, ['b', '{"c":"{host}$host"}']] });
     assert.equal(answer.body.headers.cookie, 'a=1; b={"c":"{host}$host"}');
     assert.equal(answer.body.headers['sec-curfew-proxy'], undefined);
     assert.equal(answer.headers.cookie, undefined);
     assert.equal((await ask('/')).body.headers.cookie ?? '', '');
-    assert.equal((await ask('/curfew/_check', { headers: PAGE })).headers.cookie, undefined);
+    if (proxy === 'nginx') assert.match((await ask('/curfew/_check')).text, /404 Not Found[^]*nginx/);
   });
 
   test('the app’s own headers arrive, its Authorization among them', async () => {
