@@ -17,7 +17,7 @@ http:
     before: { headers: { customRequestHeaders: { Sec-Curfew-Proxy: '1' } } }
     verify:
       forwardAuth: &check
-        # To require a role everywhere, add &role=NAME.
+        # To require a role everywhere, add &role=NAME, here and in each rule for a path.
         address: http://127.0.0.1:8081/api/v1/auth/verify/app?redirect=true
         trustForwardHeader: false
         authResponseHeaders: [Cookie]
@@ -44,7 +44,8 @@ http:
   #       address: http://127.0.0.1:8081/api/v1/auth/identify/app
   #   plain-target: { forwardAuth: { address: 'http://127.0.0.1:8081/api/v1/auth/identify' } }
   routers:
-  #   # Refuses what an app might read as another path. Every rule below depends on this.
+  #   # Refuses what an app might read as another path. Every rule below depends on this, so
+  #   # copy it, and `root`, for each host that has a rule.
   #   ambiguous:
   #     priority: 900
   #     rule: >-

@@ -14,7 +14,7 @@ http:
     before: { headers: { customRequestHeaders: { Sec-Curfew-Proxy: '1' } } }
     verify:
       forwardAuth: &check
-        # To require a role everywhere, add &role=NAME.
+        # To require a role everywhere, add &role=NAME, here and in each rule for a path.
         address: http://127.0.0.1:8081/api/v1/auth/verify?redirect=true
         trustForwardHeader: false
         authResponseHeaders: [Cookie]

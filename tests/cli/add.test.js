@@ -280,3 +280,12 @@ test('an app from the template is not served until its README has been followed,
   await up(t, here, port, { plain: true });
   await visit(`http://localhost:${port}`, '/');
 });
+
+test('an app keeps a display_name of its own', async () => {
+  const here = shop([
+    declare('display_name = { default = "Shop" }'),
+    own('display_name = "{{ display_name }}"'),
+  ]);
+  await succeeds(here.curfew(ADD));
+  assert.match(here.read('spin.toml'), /^display_name = "{{ app_display_name }}"$/m);
+});

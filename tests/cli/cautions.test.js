@@ -126,3 +126,19 @@ test('a certificate from a private CA is named as the cause, and SSL_CERT_FILE i
   assert.match(await discovery({}), /certificate.*SSL_CERT_FILE/);
   assert.match(await discovery({ SSL_CERT_FILE: ca.file }), /status 404/);
 });
+
+test('device_binding gets a warning where it can have no effect', async () => {
+  for (const [settings, words] of [
+    [{}, null],
+    [{ session_mode: 'cookie' }, null],
+    [{ session_mode: 'cookie', public_url: 'http://localhost:1' }, /https.*no effect/],
+    [{ session_mode: 'cookie', public_url: 'http://localhost:1', device_binding: 'require' }, /ends every/],
+    [{ access_token_ttl: '30d' }, /no effect/],
+    [{ session_mode: 'cookie', access_token_ttl: '1m' }, /renew/],
+  ]) {
+    const all = { public_url: APP, token_secrets: secret(), device_binding: 'prefer', ...settings };
+    const { device_binding: check } = (await doctor(all, ' --skip-deployment')).checks;
+    assert.equal(check?.status, words ? 'warning' : undefined);
+    if (words) assert.match(check.message, words);
+  }
+});

@@ -13,7 +13,7 @@ const executablePath =
   process.env.PATH.split(delimiter)
     .map((dir) => join(dir, 'chromium'))
     .find(existsSync);
-const browser = await chromium.launch({
+export const LAUNCH = {
   executablePath,
   args: [
     '--disable-gpu',
@@ -22,7 +22,8 @@ const browser = await chromium.launch({
   ],
   // People have this cache on, so the tests do too.
   ignoreDefaultArgs: ['--disable-back-forward-cache'],
-});
+};
+const browser = await chromium.launch(LAUNCH);
 after(() => browser.close());
 
 export const SPLASH = 'You have been signed out successfully.';

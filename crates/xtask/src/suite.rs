@@ -87,5 +87,6 @@ fn node_test(files: &[PathBuf], default_store: &str) -> Result<()> {
         .args(["--test", "--test-reporter=spec", "--test-concurrency=2", "--test-timeout=1800000"])
         .args(files)
         .env("CURFEW_TEST_STORE", store)
+        .env("TRAEFIK_BIN", tools::conda_package("traefik")?)
         .run()
 }

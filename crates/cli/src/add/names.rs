@@ -80,6 +80,10 @@ pub fn settle(
         // An empty line of the example is a choice for the app to make, like `guard_role`.
         let Some(line) = guarded.variable(name).filter(|_| !ours.is_empty()) else { continue };
         let given = expand(line.text(), value_of);
+        // The guard only shows it, so the app's own will do.
+        if name == "display_name" && given.as_ref().is_none_or(|value| is_valid_name(value, url)) {
+            continue;
+        }
         let is_same = line.text() == ours || (is_only(line.text(), name) && is_only(ours, name));
         let is_usable = if is_same {
             named_in(ours).all(|variable| !renamed.contains(&variable))

@@ -1,5 +1,6 @@
 //! `curfew doctor`: what can be learnt about a tenant with no admin rights and no cookies.
 
+mod binding;
 mod callback;
 mod cautions;
 mod deployment;

@@ -1,7 +1,7 @@
 //! The checks of one tenant, in their order.
 
 use super::{
-    callback,
+    binding, callback,
     cautions::{self, Rules},
     deployment::{self, Offered},
     forced,
@@ -84,6 +84,9 @@ impl Examination<'_> {
         problems.into_iter().for_each(|problem| report.add("settings", Status::Fail.with(problem)));
         self.slips.warnings().for_each(|text| report.add("intent", Status::Warning.with(text)));
         self.slips.gaps().for_each(|text| report.add("manifest", Status::Warning.with(text)));
+        binding::check(&self.tenant)
+            .into_iter()
+            .for_each(|each| report.add("device_binding", each));
     }
 
     fn check_provider(&self, url: &PublicUrl, client: Option<&Client>, report: &mut Report) {

@@ -12,6 +12,8 @@ pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
         let Some(meant) = case.value_of(key).filter(|value| !value.is_empty()) else { continue };
         let (readers, is_examined) = match key {
             "oidc_max_age" => (ours("login-redirect"), false),
+            "app_origins" => ([ours("verify-token"), ours("handoff")].concat(), false),
+            "display_name" | "logo" | "accent_color" => (ours("spa"), false),
             "oidc_logout_hint" => (issuers.clone(), false),
             _ => ([issuers.as_slice(), &examiners].concat(), true),
         };
@@ -52,6 +54,7 @@ pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
 fn loosens_if_ignored(key: &str, meant: &str) -> bool {
     match key {
         "session_idle_timeout" | "oidc_recheck_grace" => true,
+        "device_binding" => meant.eq_ignore_ascii_case("require"),
         "oidc_recheck" => !meant.eq_ignore_ascii_case("off"),
         _ => false,
     }

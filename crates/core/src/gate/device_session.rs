@@ -79,7 +79,9 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
             let proof = match Proof::verify(&text, PROOF_TYPE, Some(&key)) {
                 Ok(proof) => proof,
                 Err(error) => {
-                    return Err(ends_its_part(sessions.refuse_proof(&session, caller, error).await));
+                    return Err(ends_its_part(
+                        sessions.refuse_proof(&session, caller, error).await,
+                    ));
                 }
             };
             // A browser begins by signing its last challenge again, so an old one is no fault.
