@@ -83,9 +83,8 @@ for (const file of FILES.filter(({ many }) => many)) {
     await press(page, 'Sign out');
     await see(page, SPLASH);
     for (const origin of main.origins) {
-      await page.goto(`${origin}/page`);
-      await page.getByLabel('Username').waitFor();
-      assert.equal(new URL(page.url()).host, main.hosts[0]);
+      await page.goto(`${origin}/page`, { waitUntil: 'commit' });
+      assert.equal(page.url().split('?')[0], `https://${main.hosts[0]}/login`);
     }
     await visit(page, lab, 'bob');
   });
