@@ -85,7 +85,10 @@ async function sideBySide(pair) {
     contenders[`sign-out, ${name}`] = async () => {
       // Sent plainly, since another build's answers need not fit this one's openapi.yaml.
       const sample = await timed(500, 8, (n) =>
-        send(`${app.url}/api/v1/auth/logout`, { method: 'POST', token: sessions[n].accessToken }),
+        send(
+          `${app.url}/api/v1/auth/logout`,
+          /** @type {any} */ ({ method: 'POST', token: sessions[n].accessToken }),
+        ),
       );
       if ((await app.live(sessions[0], sessions[499])).includes(true))
         throw new Error('a sign-out did nothing');

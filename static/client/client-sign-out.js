@@ -210,7 +210,8 @@ export class SignOuts {
   }
 
   #retryLater() {
-    this.#nextRetry ??= setTimeout(() => {
+    if (this.#nextRetry) return;
+    this.#nextRetry = setTimeout(() => {
       this.#nextRetry = undefined;
       this.#pause = Math.min(2 * this.#pause, LONGEST_PAUSE);
       this.retry();
