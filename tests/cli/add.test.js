@@ -255,9 +255,11 @@ test('up and render refuse an app with no Curfew in it, whatever its names', asy
 async function fromTemplate(release) {
   const here = workspace();
   if (runtime === 'spin') {
-    const options = { cwd: here.dir, env: { SPIN_DATA_DIR: workspace().dir } };
-    for (const words of [`templates install --dir ${release.dir}`, 'new -t curfew -a my-app --init'])
-      await succeeds(run(process.env.SPIN_BIN, words.split(' '), options));
+    const tools = workspace();
+    symlinkSync('/bin/true', join(tools.dir, 'cargo'));
+    const env = { SPIN_DATA_DIR: tools.dir, PATH: `${tools.dir}:${process.env.PATH}` };
+    for (const words of [`templates install --dir ${release.dir}`, 'new -t curfew -a my-app --init', 'build'])
+      await succeeds(run(process.env.SPIN_BIN, words.split(' '), { cwd: here.dir, env }));
   } else {
     for (const name of ['spin.toml', 'README.md']) {
       const text = release.read(`templates/curfew/content/${name}`);
@@ -272,9 +274,9 @@ async function fromTemplate(release) {
 
 test('an app from the template is not served until its README has been followed, and is then guarded', async (t) => {
   const [port, here] = [await freePort(), await fromTemplate(await unpackedRelease())];
-  // It stands in for `spin build`, which would take a minute.
+  // It stands in for what cargo builds, which would take a minute.
   here.write('target/wasm32-wasip2/release/my_app.wasm', WASM);
-  await assert.rejects(up(t, here, port, { plain: true }), /curfew-guard|no Curfew in it/);
+  await assert.rejects(up(t, here, port, { plain: true }), /guard.wasm|no Curfew in it/);
   for (const [, words] of here.read('README.md').matchAll(/^curfew (.*)/gm))
     await succeeds(here.curfew(words.replace('3000', port), { input: PASSWORD }));
   await up(t, here, port, { plain: true });

@@ -2,7 +2,10 @@
 
 use super::{names::Wiring, routes::Layout};
 use crate::{
-    deploy::app::{self, build_from_git, is_git_url},
+    deploy::{
+        app::{self, build_from_git, is_git_url},
+        manifest::Manifest,
+    },
     files::{self, Batch},
     output::{self, wrong_call},
 };
@@ -86,6 +89,16 @@ impl Kit {
             files.push((place, source));
         }
         Some(Self { variables, middleware, grants, triggers, components, files })
+    }
+
+    /// An app from the template has the guard's section already, which `spin build` insists on.
+    pub fn without_guard_of(mut self, app: &Manifest) -> Self {
+        let theirs = || app.table.get("component")?.get(GUARD)?.get("source")?.as_str();
+        let ours = || self.components.get(GUARD)?.get("source")?.as_str();
+        if theirs() == ours() {
+            self.components.remove(GUARD);
+        }
+        self
     }
 
     pub fn component_names(&self) -> impl Iterator<Item = &str> {

@@ -65,7 +65,7 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
     let _lock = files::lock(Path::new("."))?;
     let app = read_app()?;
     let component = find_component(&app, name)?;
-    let kit = Kit::find(args.from.as_deref())?;
+    let kit = Kit::find(args.from.as_deref())?.without_guard_of(&app);
     let (batch, notes) = plan(&app, &component, &kit, &url).map_err(|error| {
         let message = format!("{error:#}\nNothing was changed.");
         if error.is::<WrongCall>() { wrong_call(message) } else { anyhow!(message) }
