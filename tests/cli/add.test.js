@@ -13,7 +13,7 @@ const WASM = readFileSync(join(root, 'target/components/example-api.wasm'));
 const PUBLIC_URL = 'http://localhost:3000';
 const ADD = `add --guard shop --public-url ${PUBLIC_URL}`;
 const PAGE = { accept: 'text/html', 'sec-fetch-mode': 'navigate' };
-const SHOP = readFileSync(join(root, 'tests/fixtures/shop.toml'), 'utf8');
+const SHOP = readFileSync(join(root, 'tests/cli/shop.toml'), 'utf8');
 
 /** The shop, with each pair of `changes` made once. */
 function shop(changes = [], files = {}) {

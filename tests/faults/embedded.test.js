@@ -29,9 +29,11 @@ for (const signal of ['SIGINT', 'SIGTERM']) {
     relay.hangAt(/GET/);
     const cutOff = assert.rejects(app.live(tokens), { code: 'ECONNRESET' });
     await until(() => relay.hangs);
+    let exit;
+    app.server.exit.then((outcome) => (exit = outcome));
     app.server.signal(signal);
     await cutOff;
-    assert.deepEqual(await app.server.exit, [0, null]);
+    assert.deepEqual(await until(() => exit), [0, null]);
     assert.doesNotMatch(app.server.log, /panicked|failed/);
   });
 }

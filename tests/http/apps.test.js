@@ -60,7 +60,7 @@ test('a deep link survives the sign-in, a second app needs none, and one sign-ou
   const copy = new Map(someone.away);
   const page = new URL((await someone.open(`${WIKI}/curfew/logout`)).headers.location);
   assert.equal(page.origin + page.pathname, `${app.url}/logout`);
-  const logoutToken = page.hash.replace('#also=', '');
+  const logoutToken = new URLSearchParams(page.hash.slice(1)).get('also');
   assert.equal((await app.auth('logout', { json: { logoutToken } })).headers['curfew-ended'], 'all');
   for (const pair of copy) someone.away.set(...pair);
   for (const origin of [WIKI, BOARD]) refused(await someone.check(origin), 401, 'token_revoked');

@@ -48,6 +48,8 @@ test('a sign-out is audited in the store and as one JSON log line', async () => 
       at: 0,
       action: 'logout',
       subject: 'user:alice',
+      username: 'alice',
+      name: 'Alice Liddell',
       sessionId,
       detail: 'everywhere',
       address: '127.0.0.1',

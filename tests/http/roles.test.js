@@ -17,7 +17,7 @@ test('a parameter that was meant to require a role is refused by name, and logge
     ['role:admin', 'role:admin'],
     ['?role=admin', '?role'],
     ['required_role=admin', 'required_role'],
-    ['any_role=admin', 'any_role'],
+    ['any_roles=admin', 'any_roles'],
     ['allowed_groups=admin', 'allowed_groups'],
     ['redirect=true&amp;role=admin', 'amp;role'],
     ['redirect=true?role=admin', 'true?role=admin'],

@@ -35,12 +35,13 @@ export function release(ports = {}) {
     copyFileSync(curfewBin, join(dir, 'curfew'));
   }
   symlinkSync(join(root, 'target/components'), join(dir, 'components'));
-  const manifest = MANIFEST.replace(/^build\..*\n/gm, '').replaceAll('target/components/', 'components/');
-  writeFileSync(join(dir, 'spin.toml'), manifest);
+  const asShipped = (text) =>
+    text.replace(/^build\..*\n/gm, '').replaceAll('target/components/', 'components/');
+  writeFileSync(join(dir, 'spin.toml'), asShipped(MANIFEST));
   cpSync(join(root, 'examples'), join(dir, 'examples'), { recursive: true });
   for (const entry of readdirSync(join(dir, 'examples'), { recursive: true, withFileTypes: true })) {
     const file = join(entry.parentPath ?? entry.path, entry.name);
-    if (entry.isFile()) writeFileSync(file, withPorts(readFileSync(file, 'utf8'), ports));
+    if (entry.isFile()) writeFileSync(file, withPorts(asShipped(readFileSync(file, 'utf8')), ports));
   }
   return dir;
 }

@@ -83,8 +83,9 @@ fn test_files(folders: &[&str]) -> Result<Vec<PathBuf>> {
 fn node_test(files: &[PathBuf], default_store: &str) -> Result<()> {
     let store = std::env::var("CURFEW_TEST_STORE").unwrap_or_else(|_| default_store.to_owned());
     step(&format!("Tests of the built components, on {store}"));
+    // More files at once than CI has cores, since many tests wait for a token to expire.
     Command::new("node")
-        .args(["--test", "--test-reporter=spec", "--test-concurrency=2", "--test-timeout=1800000"])
+        .args(["--test", "--test-reporter=spec", "--test-concurrency=3", "--test-timeout=1800000"])
         .args(files)
         .env("CURFEW_TEST_STORE", store)
         .env("TRAEFIK_BIN", tools::conda_package("traefik")?)

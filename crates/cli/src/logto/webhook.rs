@@ -126,7 +126,10 @@ pub fn ensure(api: &Api, tenant: &Tenant, url: &PublicUrl, dry_run: bool) -> Res
             ensure!(present.is_empty(), "`{SETTING}` was set meanwhile, and is left as it is.");
             Ok(key.to_owned())
         })?;
-        diff.push(format!("+ {SETTING}: saved in {}. Deploy again to use it.", path.display()));
+        diff.push(format!(
+            "+ {SETTING}: saved in {}. Nodes read it when they start.",
+            path.display()
+        ));
     }
     Ok(diff)
 }

@@ -94,9 +94,12 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
             .cookies([cookies.set(trip.cookie(app), &nonce, NONCE_LIFETIME)])
     }
 
-    /// Step 2.
+    /// Step 2. With no `state`, it is the login page's way back to the app that was signed out of.
     pub async fn hand_off(&self, request: &Request, apps: &Apps) -> Result<Response> {
         let app = apps.with_origin(&request.parameter("origin").unwrap_or_default())?;
+        if request.parameter("state").is_none() {
+            return Ok(Response::redirect(format!("{}/", app.origin())));
+        }
         let trip = Trip::read(request, app)
             .ok_or_else(|| Code::InvalidRequest.because("The `state` is not one of ours."))?;
         let (session, device) = match self.session_to_hand_off(request).await {
@@ -172,7 +175,9 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
         };
         let grant = token.grant(&self.site.url, tenant, self.platform.now());
         let end = End::InSeconds(token.expires_at);
-        page += &format!("#also={}", grant.sign(self.platform, self.keyring, Kind::Logout, end)?);
+        let also = grant.sign(self.platform, self.keyring, Kind::Logout, end)?;
+        let pairs = [("also", also.as_str()), ("app", app.origin())];
+        page += &format!("#{}", Serializer::new(String::new()).extend_pairs(pairs).finish());
         Ok(Response::redirect(page)
             .cookies(Cookies::read(self.site, request).clear([Name::App(app)])))
     }
