@@ -113,6 +113,10 @@ for (const file of FILES) {
       assert.deepEqual(await tryCopies(), [200, 200, 200]);
       await leave(page);
       assert.deepEqual(await tryCopies(), [401, 401, 401]);
+
+      await press(page, 'Sign in again');
+      await signInWithSso(page);
+      await see(page, 'The wiki of alice');
     });
   });
 }
