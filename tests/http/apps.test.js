@@ -136,6 +136,7 @@ test('an unlisted or doubled host gets an error that names the setting, and no r
   const handoff = (await someone.enter(WIKI, '/', /handoff/)).replace('wiki.home', 'other.test');
   for (const url of [
     handoff,
+    handoff.split('&')[0],
     ...['login', 'callback', 'logout'].map((name) => `https://other.test/curfew/${name}`),
   ]) {
     const { status, text } = await someone.open(url);
