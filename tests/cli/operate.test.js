@@ -73,7 +73,8 @@ for (const store of ['SQLite', 'Redis']) {
     const sweep = async (flag = '') =>
       JSON.parse((await here.curfew(`sweep --json ${where}${flag}`, { env: variables(app.settings) })).stdout)
         .tenants.environment;
-    const expected = { usersSeen: 3, usersRemoved: 1, keysRemoved: 5 };
+    // Three of them are what made her findable by username and by address.
+    const expected = { usersSeen: 3, usersRemoved: 1, keysRemoved: 8 };
     assert.deepEqual(
       [await sweep(' --dry-run'), await sweep(), await sweep()],
       [expected, expected, { usersSeen: 2, usersRemoved: 0, keysRemoved: 0 }],
