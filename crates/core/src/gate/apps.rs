@@ -98,7 +98,7 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
     pub async fn hand_off(&self, request: &Request, apps: &Apps) -> Result<Response> {
         let app = apps.with_origin(&request.parameter("origin").unwrap_or_default())?;
         if request.parameter("state").is_none() {
-            return Ok(Response::redirect(format!("{}/", app.origin())));
+            return Ok(Response::redirect(self.sign_in_url(Some(app), "/")));
         }
         let trip = Trip::read(request, app)
             .ok_or_else(|| Code::InvalidRequest.because("The `state` is not one of ours."))?;
