@@ -170,7 +170,7 @@ test('bearer mode: a copy opens nothing, and the browser goes on, even as its cl
   await page.clock.setSystemTime(Date.now() + 86_400_000);
   await page.reload();
   await see(page, 'Bound to device');
-  assert.match(app.server.log, /"proof_refused".*iat/);
+  await app.server.logged(/"proof_refused".*iat/);
   await signOut(page);
   await see(page, SPLASH);
 });

@@ -43,7 +43,7 @@ test('a sign-out with only its audit record left to write is answered, and logge
   const tokens = await app.login('bob');
   assert.equal((await hangingAt('audit', () => app.logout(tokens))).status, 204);
   assert.deepEqual(await app.live(tokens), [false]);
-  assert.match(app.server.log, /"stored":false,.*"action":"logout","subject":"user:bob"/);
+  await app.server.logged(/"stored":false,.*"action":"logout","subject":"user:bob"/);
 });
 
 test('no request from outside reaches any', async () => {

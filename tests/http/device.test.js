@@ -62,7 +62,7 @@ test('once bound, the refresh cookie lets nobody in, and only the key earns an a
     assert.deepEqual((await app.auth('refresh', { jar, method: 'POST' })).cookies, []);
   }
   refused(await browser.post('renew', await browser.answer(newKey('ES256'))), 401, 'invalid_token', /key/);
-  assert.match(app.server.log, /"proof_refused"/);
+  await app.server.logged(/"proof_refused"/);
 
   browser.jar.delete('cameleer-access');
   const answer = await browser.answer();

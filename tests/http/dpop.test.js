@@ -113,5 +113,5 @@ test('with `require`, a session that is not bound gets one access token, and is 
   refused(await refresh(plain, {}, to), 401, 'binding_required', /device_binding/);
   await until(async () => (await refresh(plain, {}, to)).body.error === 'token_revoked');
   ok(await refresh(bound, await proof('refresh', { to }), to));
-  assert.match(to.server.log, /"access_withdrawn".*"detail":"not_bound"/);
+  await to.server.logged(/"access_withdrawn".*"detail":"not_bound"/);
 });

@@ -95,7 +95,7 @@ test('optional parts of discovery that cannot be used stop no sign-in, and reach
     }),
   );
   assert.equal((await app.sso()).endSessionUrl, null);
-  assert.match(app.server.log, /end_session_endpoint/);
+  await app.server.logged(/end_session_endpoint/);
 });
 
 test('userinfo that fails stops only a sign-in that needs it', async (t) => {

@@ -230,7 +230,7 @@ describe('examining sessions', { concurrency: 3 }, () => {
       [true],
     );
     refused(await app.auth('verify', { jar: idle }), 401, 'token_revoked', /unused/);
-    assert.match(app.server.log, /"session_expired".*"detail":"idle"/);
+    await app.server.logged(/"session_expired".*"detail":"idle"/);
   });
 
   test('the provider’s token is stored sealed, and nothing of the provider’s outlives a sign-out', async (t) => {

@@ -116,7 +116,8 @@ for (const file of FILES) {
 
       await press(page, 'Sign in again');
       await signInWithSso(page);
-      await see(page, 'The wiki of alice');
+      await see(page, '"x-auth-user":"alice"');
+      assert.equal(page.url(), `${wiki}/`);
     });
   });
 }

@@ -77,7 +77,7 @@ test('the console’s test of the webhook succeeds, and with another key it is r
   await api('POST', `hooks/${id}/test`, { events, config });
   await app.restart({ logto_webhook_secret: 'another key, which Logto does not have' });
   await assert.rejects(api('POST', `hooks/${id}/test`, { events, config }), /bad_signature/);
-  assert.match(app.server.log, /"log":"error".*logto_webhook_secret/);
+  await app.server.logged(/"log":"error".*logto_webhook_secret/);
 });
 
 test('register brings an earlier registration up to date, and keeps the rest', async () => {

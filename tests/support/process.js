@@ -87,6 +87,8 @@ export async function startServer(command, args, port, { quiet = false, ...optio
     pid: child.pid,
     log: '',
     exit: once(child, 'exit').finally(() => (exited = true)),
+    /** A line can arrive after the answer to the request that wrote it. */
+    logged: (pattern) => until(() => pattern.test(server.log), `the log to match ${pattern}`),
     signal(name) {
       try {
         process.kill(-child.pid, name);
