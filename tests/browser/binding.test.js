@@ -156,6 +156,13 @@ test('bearer mode: a copy opens nothing, and the browser goes on, even as its cl
   await page.goto(`${app.url}/sessions`);
   await signInLocally(page);
   await see(page, 'Bound to device');
+  const exported = await page.evaluate(async () => {
+    const resultOf = (request) => new Promise((done) => (request.onsuccess = () => done(request.result)));
+    const database = await resultOf(indexedDB.open('cameleer-device'));
+    const { privateKey } = await resultOf(database.transaction('keys').objectStore('keys').get('key'));
+    return crypto.subtle.exportKey('jwk', privateKey).catch((error) => error.name);
+  });
+  assert.equal(exported, 'InvalidAccessError');
 
   const copy = await context.storageState();
   const stored = Object.fromEntries(copy.origins[0].localStorage.map(({ name, value }) => [name, value]));

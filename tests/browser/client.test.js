@@ -83,6 +83,22 @@ for (const session_mode of ['bearer', 'cookie']) {
       ]);
     });
 
+    test('a refused request is not sent again for someone else who has signed in meanwhile', async (t) => {
+      const page = await signedIn(t);
+      const other = await load(await openTab(page.context(), blank));
+      let sent = 0;
+      await page.route('**/orders', async (route) => {
+        if (++sent > 1) return route.fulfill({ status: 201 });
+        await other.evaluate((password) => window.curfew.signInWithPassword('bob', password), PASSWORD);
+        await page.waitForFunction(() => window.changes === 2);
+        await route.fulfill({ status: 401 });
+      });
+      const status = await page.evaluate(
+        async () => (await window.curfew.fetch('/orders', { method: 'POST' })).status,
+      );
+      assert.deepEqual([status, sent], [401, 1]);
+    });
+
     test('a question that the sign-out’s own navigation cuts off is answered with nobody', async (t) => {
       const page = await signedIn(t);
       const asked = new Promise((hold) => page.route('**/auth/me', hold));
