@@ -1,6 +1,7 @@
 // HTTP without fetch's manners: any header may be sent, and no redirect is followed.
 
 import { Agent, request } from 'node:http';
+import { pipeline } from 'node:stream';
 
 // The timeout is for idle connections. A request sets its own, which covers a slow connect too.
 const agent = new Agent({ keepAlive: true, timeout: 2000 });
@@ -70,8 +71,9 @@ export function proxyTo(port, { path = (url) => url, headers = (answer) => answe
       headers: incoming.headers,
       agent: false,
     };
+    // Unlike `pipe`, this closes our connection if the client has gone, so that the process can end.
     const forwarded = request(options, (answer) =>
-      answer.pipe(outgoing.writeHead(answer.statusCode, headers(answer.headers))),
+      pipeline(answer, outgoing.writeHead(answer.statusCode, headers(answer.headers)), () => {}),
     );
     incoming.pipe(forwarded.on('error', () => outgoing.destroy()));
   };
