@@ -69,6 +69,14 @@ test('with no storage, the client’s own cookies carry a sign-out over TLS, and
   await page.route('**/auth/logout', (route) => route.abort());
   await signOut(page);
   await see(page, UNCONFIRMED);
+  // A sibling could write only the mark, which admits nobody.
+  const open = (await page.context().cookies()).filter(
+    ({ name, httpOnly }) => !httpOnly && !name.startsWith('__Host-'),
+  );
+  assert.deepEqual(
+    open.map(({ name }) => name),
+    ['cameleer-signing-out'],
+  );
   await page.unroute('**/auth/logout');
   await press(page, 'Try again');
   await see(page, SPLASH);
