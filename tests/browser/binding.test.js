@@ -8,7 +8,7 @@ import { createServer } from 'node:https';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { chromium } from 'playwright-core';
-import { LAUNCH, SPLASH, openPage, press, see, signInLocally, signOut } from '../support/browser.js';
+import { LAUNCH, SPLASH, close, openPage, press, see, signInLocally, signOut } from '../support/browser.js';
 import { GUARD_LINES, MANIFEST, builtWith, startCurfew } from '../support/curfew.js';
 import { proxyTo } from '../support/http.js';
 import { atEnd, freePort, tempDir, until } from '../support/process.js';
@@ -60,7 +60,7 @@ async function setUp(t, settings) {
   const trust = `--ignore-certificate-errors-spki-list=${createHash('sha256').update(publicKey).digest('base64')}`;
   const args = [...LAUNCH.args, trust, `--enable-features=${FEATURES}`];
   const context = await chromium.launchPersistentContext(tempDir(), { ...LAUNCH, args });
-  atEnd(t, () => context.close());
+  atEnd(t, () => close(context));
   const page = await context.newPage();
   /** As a program would send a copy's cookies. */
   const ask = async (url, { cookies }, options) => {

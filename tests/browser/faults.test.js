@@ -11,6 +11,7 @@ import {
   OTHERS_REMAIN,
   SPLASH,
   UNCONFIRMED,
+  close,
   copyToken,
   openPage,
   openTab,
@@ -92,8 +93,8 @@ for (const session_mode of ['bearer', 'cookie']) {
           await see(page, 'Sign in again');
           assert.equal(await providerKnows(app, page), false);
           const context = page.context();
-          await page.close();
-          await (await findsNobody(context)).close();
+          await close(page);
+          await close(await findsNobody(context));
           if (fault) await endsOnTheNextVisit(context, live);
           assert.deepEqual(await live(), [false, false]);
         });
@@ -135,7 +136,7 @@ for (const session_mode of ['bearer', 'cookie']) {
         network.fault = 'hangs';
         await press(page, 'Sign out');
         await until(() => network.hits);
-        await page.close();
+        await close(page);
         const tab = await findsNobody(page.context());
         assert.deepEqual(await live(), [true, true]);
 
@@ -170,7 +171,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       const asked = new Promise((hold) => page.route('**/session/end?*', hold));
       await signOut(page);
       await asked;
-      await page.close();
+      await close(page);
       assert.deepEqual(await live(), [false, false]);
       const tab = await openTab(page.context(), app.url);
       await signInWithSso(tab, 'bob');

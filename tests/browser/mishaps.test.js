@@ -7,6 +7,7 @@ import {
   OTHERS_REMAIN,
   SPLASH,
   UNCONFIRMED,
+  close,
   copyToken,
   openPage,
   openTab,
@@ -121,7 +122,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       );
       await page.reload({ waitUntil: 'commit' });
       ok(await lost);
-      await page.close();
+      await close(page);
       // As if the 30 seconds in which anyone may repeat it had passed.
       for (const key of await redis.keys(`${app.url}|user:alice|refresh|*`)) {
         await redis.command('SET', key, (await redis.command('GET', key)).replace(/"at":\d+/, '"at":1'));
@@ -222,7 +223,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       await press(page, 'Sign out');
       await see(page, UNCONFIRMED);
       await page.evaluate(() => localStorage.clear());
-      await page.close();
+      await close(page);
       assert.deepEqual(await app.live(copy), [true]);
       await context.unroute('**/auth/logout');
       await openTab(context, app.url);

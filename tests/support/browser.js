@@ -43,7 +43,7 @@ export async function openPage(t, url, options = {}) {
   atEnd(t, async () => {
     // Closing cuts off whatever the page is still loading, which is no fault of the page.
     const seen = [...faults];
-    await context.close();
+    await close(context);
     assert.deepEqual(seen, []);
   });
   return openTab(context, url);
@@ -53,6 +53,13 @@ export async function openTab(context, url) {
   const page = await context.newPage();
   await page.goto(url, { waitUntil: 'commit' });
   return page;
+}
+
+/** Closes a tab or a profile. Chromium can lose the request while a tab is between two pages, so it is repeated. */
+export async function close(target) {
+  const askAgain = async (page) => (await page.context().newCDPSession(page)).send('Page.close');
+  const timer = setInterval(() => Promise.allSettled((target.pages?.() ?? [target]).map(askAgain)), 500);
+  await target.close().finally(() => clearInterval(timer));
 }
 
 export const press = (page, name) => page.getByRole('button', { name, exact: true }).click();
