@@ -8,7 +8,17 @@ import { createServer } from 'node:https';
 import { test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { chromium } from 'playwright-core';
-import { LAUNCH, SPLASH, close, openPage, press, see, signInLocally, signOut } from '../support/browser.js';
+import {
+  LAUNCH,
+  SPLASH,
+  close,
+  leaveBy,
+  openPage,
+  press,
+  see,
+  signInLocally,
+  signOut,
+} from '../support/browser.js';
 import { GUARD_LINES, MANIFEST, builtWith, startCurfew } from '../support/curfew.js';
 import { proxyTo } from '../support/http.js';
 import { atEnd, freePort, tempDir, until } from '../support/process.js';
@@ -103,12 +113,12 @@ test('cookie mode: a copy opens nothing, the browser goes on with no script of o
 
   const seen = [];
   page.on('request', (request) => seen.push(request.url()));
-  await page.evaluate(() => location.assign('/page?again'));
+  await leaveBy(page, () => location.assign('/page?again'));
   await page.waitForURL(/again/);
   await see(page, 'The board of alice');
   await waitOutTheToken();
   // As by a link from another site.
-  await page.evaluate((url) => location.assign(url), `${app.url}/api/hello`);
+  await leaveBy(page, (url) => location.assign(url), `${app.url}/api/hello`);
   await see(page, 'user:alice');
   assert.deepEqual(
     seen.filter((url) => url.endsWith('.js')),

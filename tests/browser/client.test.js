@@ -2,7 +2,7 @@
 
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
-import { openPage, openTab } from '../support/browser.js';
+import { leaveBy, openPage, openTab } from '../support/browser.js';
 import { PASSWORD, startCurfew } from '../support/curfew.js';
 import { serve, until } from '../support/process.js';
 
@@ -71,7 +71,7 @@ for (const session_mode of ['bearer', 'cookie']) {
         async (route) => {
           const response = await route.fetch();
           assert.equal(response.status(), 200);
-          await other.evaluate(() => void window.curfew.signOut());
+          await leaveBy(other, () => void window.curfew.signOut());
           await page.waitForFunction(() => localStorage.length === 0);
           await route.fulfill({ response });
         },

@@ -9,6 +9,7 @@ import {
   UNCONFIRMED,
   close,
   copyToken,
+  goBack,
   openPage,
   openTab,
   press,
@@ -149,7 +150,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       const page = await openPage(t, `${app.url}/login`);
       await press(page, 'Sign in with Single Sign-On');
       await page.getByLabel('Account', { exact: true }).waitFor();
-      await page.evaluate(() => history.back());
+      await goBack(page);
       await see(page, 'Welcome');
       await press(page, 'Sign in with Single Sign-On');
       const [callback] = await Promise.all([

@@ -4,6 +4,7 @@ import { startProvider } from '../provider/provider.js';
 import {
   SPLASH,
   copyToken,
+  goBack,
   openPage,
   openTab,
   press,
@@ -134,7 +135,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       await see(page, 'This device');
       await signOut(page);
       await see(page, SPLASH);
-      await Promise.all([page.waitForRequest(`${app.url}/login`), page.evaluate(() => history.back())]);
+      await Promise.all([page.waitForRequest(`${app.url}/login`), goBack(page)]);
       await see(page, SPLASH);
       assert.doesNotMatch(
         await page.evaluate(() => document.body.textContent + sessionStorage.getItem('restored')),

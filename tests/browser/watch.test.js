@@ -3,7 +3,7 @@
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
-import { copyToken, openPage, see, signInWithSso } from '../support/browser.js';
+import { copyToken, leaveBy, openPage, see, signInWithSso } from '../support/browser.js';
 import { startCurfew } from '../support/curfew.js';
 
 const provider = await startProvider();
@@ -43,19 +43,18 @@ for (const mode of ['bearer', 'cookie']) {
 
 test('a hidden tab does not ask until it is shown, and an outage empties nothing', async (t) => {
   const { app, page, asked, copy } = await signedIn(t, 'bearer');
-  const setHidden = (value) =>
-    page.evaluate((value) => {
-      Object.defineProperty(document, 'hidden', { value, configurable: true });
-      document.dispatchEvent(new Event('visibilitychange'));
-    }, value);
+  const setHidden = (value) => {
+    Object.defineProperty(document, 'hidden', { value, configurable: true });
+    document.dispatchEvent(new Event('visibilitychange'));
+  };
   await page.route(/alive/, (route) => route.fulfill({ status: 503, json: { active: false } }), { times: 1 });
   await Promise.all([page.waitForResponse(/alive/), page.clock.runFor(10_000)]);
-  await setHidden(true);
+  await page.evaluate(setHidden, true);
   asked.length = 0;
   await app.logout(copy);
   await page.clock.runFor(60_000);
   await see(page, 'Signed in as Zoë');
   assert.deepEqual(asked, []);
-  await setHidden(false);
+  await leaveBy(page, setHidden, false);
   await see(page, 'Sign in with Single Sign-On');
 });

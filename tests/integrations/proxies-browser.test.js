@@ -4,7 +4,16 @@ import assert from 'node:assert/strict';
 import { after, before, describe, test } from 'node:test';
 import { decodeJwt } from 'jose';
 import { startProvider } from '../provider/provider.js';
-import { SPLASH, copyToken, openPage, openTab, press, providerKnows, see } from '../support/browser.js';
+import {
+  SPLASH,
+  copyToken,
+  goBack,
+  openPage,
+  openTab,
+  press,
+  providerKnows,
+  see,
+} from '../support/browser.js';
 import { signInLocally, signInWithSso } from '../support/browser.js';
 import { startCurfew } from '../support/curfew.js';
 import { freePort, until } from '../support/process.js';
@@ -77,7 +86,7 @@ for (const file of FILES) {
 
       // The page said nothing of caching, yet neither a new tab nor Back shows it.
       await see(await openTab(page.context(), url), SIGN_IN);
-      await page.evaluate(() => history.back());
+      await goBack(page);
       await page.waitForURL(/return_to=/);
     });
 

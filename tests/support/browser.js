@@ -62,6 +62,19 @@ export async function close(target) {
   await target.close().finally(() => clearInterval(timer));
 }
 
+/**
+ * Runs a script that makes the page leave. The page may be gone before the script's answer arrives, so there is
+ * no answer, and the test goes on to wait for where the page ends up.
+ */
+export async function leaveBy(page, script, argument) {
+  await page.evaluate(script, argument).catch((error) => {
+    if (!error.message.includes('Execution context was destroyed')) throw error;
+  });
+}
+
+/** Playwright's own `goBack` waits for events that a page from the back-forward cache never fires. */
+export const goBack = (page) => leaveBy(page, () => history.back());
+
 export const press = (page, name) => page.getByRole('button', { name, exact: true }).click();
 export const see = (page, text) => page.getByText(text).filter({ visible: true }).first().waitFor();
 
