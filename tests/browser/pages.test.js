@@ -5,6 +5,7 @@ import {
   SPLASH,
   copyToken,
   openPage,
+  openTab,
   press,
   see,
   signInLocally,
@@ -17,6 +18,8 @@ import { times } from '../support/process.js';
 const MARKUP = '<img src=x onerror=alert(1)><b>';
 const IPHONE =
   'Mozilla/5.0 (iPhone; CPU iPhone OS 17_0 like Mac OS X) AppleWebKit/605.1.15 Version/17.0 Mobile/15E148 Safari/604.1';
+
+const countMarkup = (page) => page.locator('main img, main b').count();
 
 for (const session_mode of ['bearer', 'cookie']) {
   const provider = await startProvider();
@@ -94,6 +97,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       await see(victim, 'This page needs the admin role.');
       await victim.getByRole('link', { name: 'Account' }).click();
       await see(victim, `Signed in as ${MARKUP}`);
+      assert.equal(await countMarkup(victim), 0);
 
       const page = await openPage(t, `${app.url}/admin`);
       await signInLocally(page, 'root');
@@ -104,6 +108,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       await see(page, 'Ended 1 session of');
       await see(page, 'has no sessions.');
       assert.match(await page.locator('tbody tr', { hasText: 'Ended by an admin' }).textContent(), /by root/);
+      assert.equal(await countMarkup(page), 0);
       await page.getByLabel('Action').selectOption('admin_logout');
       await press(page, 'Filter');
       await page.locator('tbody tr').nth(1).waitFor({ state: 'detached' });
@@ -114,9 +119,9 @@ for (const session_mode of ['bearer', 'cookie']) {
       await see(page, '2 people match.');
       await press(page, 'Show user:oidc:bob');
       await see(page, 'with single sign-on');
-      for (const each of [page, victim]) assert.equal(await each.locator('main img, main b').count(), 0);
-      await victim.reload();
-      await see(victim, 'Welcome');
+      assert.equal(await countMarkup(page), 0);
+      // In a new tab, since the old one may be leaving for the form by itself.
+      await see(await openTab(victim.context(), app.url), 'Welcome');
     });
 
     test('return_to leads within the app however long it is, and never out of it', async (t) => {

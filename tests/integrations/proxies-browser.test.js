@@ -13,8 +13,9 @@ import {
   press,
   providerKnows,
   see,
+  signInLocally,
+  signInWithSso,
 } from '../support/browser.js';
-import { signInLocally, signInWithSso } from '../support/browser.js';
 import { startCurfew } from '../support/curfew.js';
 import { freePort, until } from '../support/process.js';
 import { FILES, open, startApp, startProxy, withRules } from '../support/proxies.js';
