@@ -155,7 +155,12 @@ test('cookie mode: renewals that fail lead to the form with no loop, and the ses
   await page.goto(`${app.url}/sessions`);
   await see(page, 'Welcome');
   front.isFailing = false;
-  await until(async () => (await page.goto(`${app.url}/api/hello`)).url().endsWith('/api/hello'));
+  // The login page leaves by itself once a renewal works, so each visit comes to rest before the next.
+  await until(async () => {
+    await page.goto(`${app.url}/api/hello`, { waitUntil: 'commit' });
+    await see(page, /user:alice|Welcome/);
+    return page.getByText('user:alice').count();
+  }, 'the session to be back');
   await page.goto(`${boardUrl}/page`);
   await see(page, 'The board of alice');
 });
