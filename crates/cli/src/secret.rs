@@ -92,9 +92,12 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
     Ok(())
 }
 
+pub fn split(list: &str) -> impl Iterator<Item = String> {
+    list.split([',', '\n']).map(str::trim).filter(|secret| !secret.is_empty()).map(str::to_owned)
+}
+
 fn advance(present: &str) -> Result<(Step, String)> {
-    let secrets = present.split([',', '\n']).map(str::trim).filter(|secret| !secret.is_empty());
-    let mut secrets: Vec<String> = secrets.map(str::to_owned).collect();
+    let mut secrets: Vec<String> = split(present).collect();
     let mark = |old: &String| format!(".after-{}", digest::fingerprint(old));
     let successor =
         secrets.iter().rposition(|new| secrets.iter().any(|old| new.ends_with(&mark(old))));

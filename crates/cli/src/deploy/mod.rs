@@ -9,6 +9,7 @@ pub mod render;
 pub mod rollout;
 mod spin;
 pub mod up;
+mod withdrawn;
 
 use crate::{files, output, tenants::Tenant, web::Web};
 use anyhow::Result;

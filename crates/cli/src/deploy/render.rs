@@ -7,6 +7,7 @@ use super::{
     kube,
     manifest::Manifest,
     spin::MAX_ENVIRONMENT_VALUE,
+    withdrawn,
 };
 use crate::{
     Global,
@@ -112,7 +113,9 @@ fn check(global: &Global, args: &Args, mut tenant: Tenant, manifest: &Manifest) 
         Some(out) if !args.all => out.clone(),
         parent => parent.clone().unwrap_or_else(|| "deploy".into()).join(&tenant.name),
     };
-    Ok(Sound { folder: Folder::claim(&out)?, name: tenant.name, url, variables, out })
+    let folder = Folder::claim(&out)?;
+    withdrawn::refuse_return(&out, &variables)?;
+    Ok(Sound { folder, name: tenant.name, url, variables, out })
 }
 
 fn write(tenant: &Sound, mut app: App, image: Option<&str>) -> Result<()> {

@@ -10,6 +10,7 @@ pub fn steps(tenant: &Tenant, changed: &Path) -> String {
         output::warn(
             "the next `curfew render` replaces this file. Make the change in the tenant that it is rendered from too",
         );
+        return "Restart every node that serves this folder.".to_owned();
     }
     if tenant.file.is_none() {
         return "Restart `curfew up` or `spin up` on every node. If you deploy a rendered folder, render it again first.".to_owned();
