@@ -43,6 +43,14 @@ for (const [name, value] of Object.entries({
   });
 }
 
+test('device_binding in cookie mode gets a warning if the manifest lacks one of its routes', async () => {
+  const env = dotenv('SPIN_VARIABLE_DEVICE_BINDING=prefer\nSPIN_VARIABLE_SESSION_MODE=cookie');
+  const lacking = await attempt({ files: { ...env, ...manifest(['/device/renew"', '/other"']) } });
+  for (const text of [lacking.render.stderr, lacking.doctor.stdout])
+    assert.match(text, /cannot work without the route \/api\/v1\/auth\/device\/renew/);
+  assert.doesNotMatch((await attempt({ files: { ...env, ...manifest() } })).doctor.stdout, /cannot work/);
+});
+
 accepts('oidc_recheck=off with the released manifest', {
   files: { ...set('oidc_recheck', 'off'), ...released },
 });

@@ -90,6 +90,16 @@ for (const [name, setUp, words] of [
     /tenants.toml:7: .*is empty/,
   ],
   [
+    'an empty restriction in the tenants file that turns no default off',
+    { files: tenants('allowed_emails = ""') },
+    /tenants.toml:7: .*is empty, which restricts nobody/,
+  ],
+  [
+    'a restriction in .env under the tenant’s name, which the file does not read',
+    { files: { ...tenants(), '.env': 'A_ALLOWED_EMAILS=hunter2' } },
+    /.env:1: .*does not read A_ALLOWED_EMAILS.*under \[tenants.a\]/,
+  ],
+  [
     'an undeclared variable of a tenant',
     { files: tenants('variables.allowed_domains = "a"') },
     /tenants.toml:7: .*`allowed_emails`/,
@@ -110,6 +120,8 @@ test('a line that is given twice, or swallowed by the one before, is refused by 
   for (const [more, words] of [
     ['SPIN_VARIABLE_REQUIRED_ROLE=hunter2\nSPIN_VARIABLE_REQUIRED_ROLE=', /.env:7: .*remove one/],
     ['OTHER=hunter2SPIN_VARIABLE_REQUIRED_ROLE=a', /.env:6: .*start a new line/],
+    ['# who may sign inSPIN_VARIABLE_REQUIRED_ROLE=hunter2', /.env:6: .*comment.*start a new line/],
+    ['A=1 # Mine.SPIN_VARIABLE_REQUIRED_ROLE=hunter2', /.env:6: .*comment.*start a new line/],
     ["A='hunter2\nSPIN_VARIABLE_REQUIRED_ROLE=a\nB=b'", /.env:6: .*close its quote/],
   ]) {
     const { up, render, doctor } = await attempt({ files: dotenv(more) });
@@ -155,6 +167,12 @@ test('a restriction with no provider to apply to gets a warning', async () => {
 
 for (const [name, setUp] of Object.entries({
   'another program’s line in .env': { files: dotenv('SESSION_TTL=1\nALLOWED_HOSTS=a\nPUBLIC_URL=b') },
+  'a setting that is commented out': {
+    files: dotenv('#SPIN_VARIABLE_REQUIRED_ROLE=a\n# Or set `SPIN_VARIABLE_REQUIRED_ROLE=b`.'),
+  },
+  'a restriction that the tenants file reads under the tenant’s name': {
+    files: { ...tenants('required_role = { env = "{tenant}_REQUIRED_ROLE" }'), '.env': 'A_REQUIRED_ROLE=a' },
+  },
   'an empty process variable': { files: dotenv(), env: variables({ allowed_emails: '', unknown: '' }) },
   'a default that a tenant turns off': {
     files: tenants('required_role = ""\n[defaults]\nrequired_role = "a"'),

@@ -1,6 +1,8 @@
 // Changing local users and rotating secrets, and what a deployment does once it has the change.
 
 import assert from 'node:assert/strict';
+import { rmSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import { succeeds, workspace } from '../support/cli.js';
 import { curfewBin, ok, PASSWORD, refused, secret, startCurfew, USERS } from '../support/curfew.js';
@@ -8,7 +10,7 @@ import { run } from '../support/process.js';
 
 function tenant(users = USERS) {
   return workspace({
-    'tenants.toml': `[tenants.Acme_1]\ntoken_secrets = { file = "token" }\nlocal_users = { file = "users" }\n`,
+    'tenants.toml': `[tenants.Acme_1]\npublic_url = "https://acme.test"\ntoken_secrets = { file = "token" }\nlocal_users = { file = "users" }\n`,
     token: secret(),
     users: JSON.stringify(users),
   });
@@ -135,4 +137,58 @@ test('a secret that is shared, unset, full or hidden by the environment is not r
     assert.match(stderr, message);
     assert.deepEqual([code > 0, read()], [true, before]);
   }
+});
+
+for (const [words, setting] of [
+  ['secret rotate --leaked', 'token_secrets'],
+  ['user remove bob', 'local_users'],
+  ['user passwd bob', 'local_users'],
+  ['user roles root --remove admin', 'local_users'],
+]) {
+  test(`render does not undo "${words}" in the rendered folder`, async () => {
+    const here = tenant();
+    const [render, input] = [() => here.curfew('render --out out'), 'new password'];
+    await succeeds(render());
+    const { stdout } = await succeeds(here.curfew(words, { input, cwd: join(here.dir, 'out') }));
+    assert.doesNotMatch(stdout, /render it again/);
+    const changed = here.read('out/.env');
+
+    // A routine step keeps the old secret, and so does not make up for the change.
+    await succeeds(here.curfew('secret rotate'));
+    const { code, stderr } = await render();
+    assert.match(stderr, new RegExp(`taken out of \`${setting}\` in out/.env`));
+    assert.deepEqual([code, here.read('out/.env')], [1, changed]);
+
+    await succeeds(here.curfew(words, { input }));
+    await succeeds(render());
+  });
+}
+
+test('render passes on a change in the tenant, and replaces a .env that was deleted', async () => {
+  const here = tenant();
+  for (const words of [
+    'user list',
+    'user roles bob --add admin',
+    'user remove root',
+    'secret rotate --leaked',
+  ]) {
+    await succeeds(here.curfew(words));
+    await succeeds(here.curfew('render --out out'));
+  }
+  await succeeds(here.curfew('secret rotate --leaked', { cwd: join(here.dir, 'out') }));
+  rmSync(join(here.dir, 'out/.env'));
+  await succeeds(here.curfew('render --out out'));
+  assert.ok(here.read('out/.env').includes(here.read('token').trim()));
+});
+
+test('a logo is taken from an image file as it is, and any other file is refused', async () => {
+  const png = Buffer.from('89504e470d0a1a0a0000000d49484452', 'hex');
+  const here = tenant();
+  here.write('tenants.toml', `${here.read('tenants.toml')}logo = { file = "logo" }\n`);
+  assert.match((await here.curfew('render')).stderr, /logo: No such file/);
+  here.write('logo', png.subarray(1));
+  assert.match((await here.curfew('render')).stderr, /`logo` must hold the image itself/);
+  here.write('logo', png);
+  await succeeds(here.curfew('render --out out'));
+  assert.ok(here.read('out/.env').includes(`SPIN_VARIABLE_LOGO='${png.toString('base64')}'`));
 });

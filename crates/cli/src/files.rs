@@ -9,7 +9,7 @@ use std::{
 };
 use tempfile::NamedTempFile;
 
-const MAX_BYTES: u64 = 16 * 1024 * 1024;
+pub const MAX_BYTES: u64 = 16 * 1024 * 1024;
 
 pub fn read_text(path: &Path) -> Result<String> {
     let read = || decode_from(File::open(path)?);

@@ -50,6 +50,32 @@ pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
     }
 }
 
+/// Browsers bind cookies at two routes that an older manifest lacks.
+pub(super) fn check_device_routes(case: &Case, manifest: &Manifest, slips: &mut Slips) {
+    let is = |key, word: &str| case.value_of(key).is_some_and(|v| v.eq_ignore_ascii_case(word));
+    let binds = is("device_binding", "prefer") || is("device_binding", "require");
+    if !binds || !is("session_mode", "cookie") {
+        return;
+    }
+    let triggers = manifest.triggers();
+    let routes: Vec<_> = triggers
+        .iter()
+        .filter(|trigger| {
+            manifest.component_of(trigger).is_some_and(|c| is_ours(&c, "issue-token"))
+        })
+        .filter_map(|trigger| Some(trigger.get("route")?.text()))
+        .collect();
+    for wanted in ["/api/v1/auth/device/register", "/api/v1/auth/device/renew"] {
+        let serves = |route: &&str| route.ends_with(wanted) || route.ends_with("/...");
+        if !routes.is_empty() && !routes.iter().any(serves) {
+            let problem = format!(
+                "`device_binding` cannot work without the route {wanted}. Copy its trigger from the current spin.toml."
+            );
+            slips.doubt(&manifest.path.display().to_string(), problem);
+        }
+    }
+}
+
 /// Whether sessions would then last longer than was meant.
 fn loosens_if_ignored(key: &str, meant: &str) -> bool {
     match key {

@@ -92,6 +92,7 @@ impl Surroundings {
             guard::check(&case, manifest, &mut slips);
             wiring::check(&case, manifest, &mut slips);
             added::check(&case, manifest, &mut slips);
+            added::check_device_routes(&case, manifest, &mut slips);
             examiner::check(&case, manifest, &mut slips);
         }
         slips

@@ -1,7 +1,7 @@
 //! Names that nothing reads.
 
 use super::{Case, GUARD_ROLE, RESTRICTIONS, Slips, guard::resembles_guard_role};
-use crate::tenants::{Home, is_blank, is_setting, key_of, nearest};
+use crate::tenants::{Home, is_blank, is_setting, key_of, nearest, shouted};
 use curfew_core::settings;
 use strsim::damerau_levenshtein;
 
@@ -26,10 +26,13 @@ pub(super) fn check(case: &Case, slips: &mut Slips) {
         }
     }
 
+    let own_prefix = shouted(&case.tenant.name) + "_";
     for (name, setting) in case.lines.iter().filter(|(_, setting)| setting.filled().is_some()) {
         let Some(key) = key_of(name) else {
             let is_unset = |key: &&str| case.value_of(key).is_none_or(is_blank);
-            if let Some(key) = misprefixed(name).filter(is_unset) {
+            // Like ACME_ALLOWED_EMAILS, after the manner of the tenant's secrets.
+            let own = name.strip_prefix(&own_prefix).filter(|_| case.tenant.file.is_some());
+            if let Some(key) = misprefixed(name).or_else(|| misprefixed(own?)).filter(is_unset) {
                 let fix = match key {
                     GUARD_ROLE => hint(key),
                     _ => format!("Set {} instead.", case.way_to_set(key)),

@@ -32,7 +32,8 @@ fn emptied(case: &Case, key: &str, slips: &mut Slips) {
         hidden.or(default.map(|manifest| format!("the default in {}", manifest.path.display())));
 
     // Scripts pass an empty variable for "unset", and in a tenants file "" turns a default off.
-    let is_deliberate = value.is_empty() && setting.home != Home::EnvFile;
+    let is_deliberate =
+        value.is_empty() && (setting.home == Home::Process || setting.overrides_default);
     let has_provider = case.value_of("oidc_issuer").is_some_and(|issuer| !is_blank(issuer));
     let problem = match hidden {
         Some(hidden) => format!("is empty, and would hide {hidden}. Remove one of the two"),

@@ -80,6 +80,9 @@ fn parse(text: &str, path: &Path) -> Result<Vec<Entry>> {
                 "text follows the closing quote; put the whole value in single quotes",
             ));
         }
+        if is_glued_to_setting(tail) {
+            return Err(wrong("this comment has swallowed a setting; start a new line"));
+        }
         rest = following.trim_start();
     }
     Ok(entries)
@@ -90,6 +93,15 @@ fn holds_assignment(value: &str) -> bool {
     value.split(VARIABLE_PREFIX).skip(1).any(|rest| {
         let after_name = rest.trim_start_matches(|c: char| c.is_ascii_alphanumeric() || c == '_');
         after_name.trim_start().starts_with('=')
+    })
+}
+
+/// A setting that was commented out on purpose follows the `#`, a space or a quote.
+fn is_glued_to_setting(comment: &str) -> bool {
+    comment.match_indices(VARIABLE_PREFIX).any(|(at, _)| {
+        let (before, after) = comment.split_at(at);
+        before.ends_with(|c: char| c.is_alphanumeric() || ".!?)".contains(c))
+            && holds_assignment(after)
     })
 }
 

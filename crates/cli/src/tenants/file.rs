@@ -5,8 +5,9 @@ use super::{
 };
 use crate::{files, output::wrong_call};
 use anyhow::Result;
+use base64::prelude::{BASE64_STANDARD, Engine};
 use serde::Deserialize;
-use std::{collections::BTreeMap, path::Path};
+use std::{collections::BTreeMap, fs, io::Read, path::Path};
 use toml::{Spanned, Value};
 
 pub const DEFAULT_FILE: &str = "tenants.toml";
@@ -58,7 +59,10 @@ pub fn parse(path: &Path, text: &str) -> Result<Vec<Tenant>> {
             ));
         }
         let mut settings = reader.settings(name.get_ref(), &file.defaults)?;
-        settings.extend(reader.settings(name.get_ref(), table)?);
+        for (key, setting) in reader.settings(name.get_ref(), table)? {
+            let overrides_default = settings.contains_key(&key);
+            settings.insert(key, Setting { overrides_default, ..setting });
+        }
         tenants.push(Tenant {
             name: name.get_ref().clone(),
             file: Some(path.to_owned()),
@@ -71,18 +75,28 @@ pub fn parse(path: &Path, text: &str) -> Result<Vec<Tenant>> {
     Ok(tenants)
 }
 
-fn shouted(name: &str) -> String {
+/// A tenant's name as it stands in a variable's.
+pub fn shouted(name: &str) -> String {
     name.to_ascii_uppercase().replace('-', "_")
 }
 
 /// A secret's file may be waiting to be written. Any other would read as unset, which for a list of
 /// addresses or a role means "everyone".
-fn read_value(path: &Path, is_secret: bool) -> Result<String, String> {
-    let text = files::read_text(path).map_err(|error| error.to_string())?;
-    if is_blank(&text) && !is_secret {
-        return Err(format!("{} is empty. To leave the setting unset, write \"\"", path.display()));
+fn read_value(path: &Path, key: &str) -> Result<String, String> {
+    let text = files::read_text(path)
+        .or_else(|error| if key == "logo" { read_image(path).ok_or(error) } else { Err(error) })
+        .map_err(|error| error.to_string())?;
+    if is_blank(&text) && !SECRET_KEYS.contains(&key) {
+        return Err(format!("{} is empty. Fill it in, or remove the setting", path.display()));
     }
     Ok(text)
+}
+
+/// A setting is text, so a logo that is none goes into it as base64. The setting checks its kind and size.
+fn read_image(path: &Path) -> Option<String> {
+    let mut bytes = Vec::new();
+    fs::File::open(path).ok()?.take(files::MAX_BYTES).read_to_end(&mut bytes).ok()?;
+    Some(BASE64_STANDARD.encode(bytes))
 }
 
 struct Reader<'a> {
@@ -181,7 +195,7 @@ impl Reader<'_> {
                         found.filter(|value| !value.as_ref().is_ok_and(|text| is_blank(text)));
                     let unset = || {
                         Err(format!(
-                            "{name} is not set. Export it, or put it in .env beside the tenants file"
+                            "{name} is not set, or is empty. Export it, or put it in .env beside the tenants file"
                         ))
                     };
                     return Ok((found.unwrap_or_else(unset), Home::Variable(name)));
@@ -189,7 +203,7 @@ impl Reader<'_> {
                 if let Some(name) = table.get("file").and_then(Value::as_str) {
                     let name = name.trim().replace("{tenant}", tenant).replace('\\', "/");
                     let path = self.path.with_file_name("").join(name);
-                    return Ok((read_value(&path, is_secret), Home::File(path)));
+                    return Ok((read_value(&path, key), Home::File(path)));
                 }
                 None
             }

@@ -7,7 +7,7 @@ mod selection;
 mod write;
 
 pub use clash::Clash;
-pub use file::{DEFAULT_FILE, check_name, parse as parse_file};
+pub use file::{DEFAULT_FILE, check_name, parse as parse_file, shouted};
 pub use selection::{Selection, choose, one, one_or_all};
 
 use anyhow::{Result, anyhow, bail};
@@ -51,11 +51,13 @@ pub struct Setting {
     pub home: Home,
     /// Another setting of the tenants file with the same home, like "`local_users` of acme".
     pub shared_with: Option<String>,
+    /// Whether it stands in place of a line under `[defaults]`.
+    pub overrides_default: bool,
 }
 
 impl Setting {
     fn new(value: Result<String, String>, place: String, home: Home) -> Self {
-        Self { value, place, home, shared_with: None }
+        Self { value, place, home, shared_with: None, overrides_default: false }
     }
 
     /// `None` if it is blank or cannot be read.
