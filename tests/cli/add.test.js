@@ -66,6 +66,7 @@ test('from the release archive, an app at /... is guarded and keeps its own line
   const { stdout, output } = await curfew(`add --guard shop --public-url ${url}`);
   assert.match(stdout, /Within \/\.\.\., Curfew now answers .*\/healthz.*\/admin/);
   assert.match(stdout, /not guarded: \/status\./);
+  assert.match(stdout, /cookies after your `app_name`, so changing it signs browsers out/);
   assert.match(stdout, /SPIN_VARIABLE_SESSION_TTL, change that to SPIN_VARIABLE_APP_SESSION_TTL/);
   assert.ok(here.read('.env').startsWith('# Mine\nSPIN_VARIABLE_APP_SESSION_TTL=soon\n'));
   assert.ok(!(output + here.read('spin.toml')).includes(here.read('.env').match(/SECRETS=(.{48})/)[1]));

@@ -67,6 +67,9 @@ for (const [name, tamper, settings, check, words] of [
   ['no email scope', {}, { ...listed, oidc_scopes: 'profile' }, 'verified_email', /does not ask for `email`/],
   ['addresses that are trusted', unverified, { ...listed, oidc_trust_email: 'true' }, 'verified_email'],
   ['no rule on addresses', unverified, {}, 'verified_email'],
+  ['no roles scope', {}, { required_role: 'a', oidc_scopes: 'profile' }, 'roles', /does not ask for `roles`/],
+  ['the roles scope', {}, { required_role: 'a', oidc_scopes: 'profile roles' }, 'roles'],
+  ['no rule on roles', {}, { oidc_scopes: 'profile' }, 'roles'],
   ['no channel for notices', discovering(mute), {}, 'session_end', /Only a refresh token/],
   [
     'no channel and no asking',

@@ -34,7 +34,12 @@ async fn optional(name: &str) -> Result<Option<String>> {
     match variables::get(name).await {
         Ok(value) => Ok(Some(value)),
         Err(Error::Undefined(_)) => Ok(None),
-        Err(_) => Err(invalid(name, "could not be read from its provider")),
+        // Spin's own report quotes the line, which may hold a secret.
+        Err(_) => Err(invalid(
+            name,
+            "could not be read from its provider. If that is .env, any of its lines can be the cause: \
+             put a value that has a space or a quote in single quotes",
+        )),
     }
 }
 

@@ -74,6 +74,15 @@ pub fn settle(
         }
     }
 
+    if present.is_none()
+        && (wiring.0.is_some() || app.declares(APP_NAME) && !renamed.contains(&APP_NAME))
+    {
+        draft.notes.push(
+            "Curfew names its cookies after your `app_name`, so changing it signs browsers out."
+                .to_owned(),
+        );
+    }
+
     let mut needed = attach::variables(kit);
     wiring.apply(&mut needed);
     for (name, ours) in needed.iter().filter_map(|(name, ours)| Some((name, ours.as_str()?))) {

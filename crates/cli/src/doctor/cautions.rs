@@ -51,6 +51,10 @@ fn is_below(settings: &ProviderSettings, place: &str) -> bool {
     rest.is_some_and(|rest| rest.is_empty() || rest.starts_with('/'))
 }
 
+fn lacks_scope(settings: &ProviderSettings, wanted: &str) -> bool {
+    settings.scopes.as_ref().is_some_and(|scopes| !scopes.split(' ').any(|scope| scope == wanted))
+}
+
 pub fn admits_the_public(settings: &ProviderSettings, rules: &Rules) -> Option<Finding> {
     if rules.required_role.is_some() || !PUBLIC.iter().any(|place| is_below(settings, place)) {
         return None;
@@ -77,8 +81,7 @@ pub fn lacks_verified_email(
     rules.allowed_emails.as_ref()?;
     let claims = "claims_supported";
     let trust = "If its users cannot choose their own address, set `oidc_trust_email`.";
-    let lacks_scope = |scopes: &String| !scopes.split(' ').any(|scope| scope == "email");
-    let (cause, fix) = if settings.scopes.as_ref().is_some_and(lacks_scope) {
+    let (cause, fix) = if lacks_scope(settings, "email") {
         ("`oidc_scopes` does not ask for `email`", "Add it.".to_owned())
     } else if rules.trusts_email {
         return None;
@@ -102,6 +105,15 @@ pub fn lacks_verified_email(
     };
     let message = format!("{cause}. With no verified address, `allowed_emails` refuses everyone.");
     Some(Status::Warning.with(message).fix(fix))
+}
+
+pub fn lacks_roles(settings: &ProviderSettings, rules: &Rules, offer: &Offer) -> Option<Finding> {
+    rules.required_role.as_ref()?;
+    let is_needed = settings.roles_claim == "roles" && offer.lists("scopes_supported", "roles");
+    let message = "`oidc_scopes` does not ask for `roles`. If the provider then sends none, \
+                   `required_role` refuses everyone.";
+    (is_needed && lacks_scope(settings, "roles"))
+        .then(|| Status::Warning.with(message).fix("Add it."))
 }
 
 pub fn hears_nothing(

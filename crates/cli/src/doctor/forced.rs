@@ -26,7 +26,7 @@ pub fn check(client: &Client) -> Result<(Finding, Way)> {
     let Some(target) = reply.header("location").and_then(|location| Url::parse(location).ok())
     else {
         let message = format!("Starting a sign-in gives {}, not a redirect.", reply.summary());
-        return Ok((Status::Fail.with(message), Way::shut("single sign-on does not start")));
+        return Ok((Status::Fail.with(message), Way::shut("the deployment starts no sign-in")));
     };
     if let Some(finding) = difference(client, &target) {
         return Ok((finding, Way::unseen("the sign-in request is not what the settings say")));

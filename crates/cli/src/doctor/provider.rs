@@ -51,6 +51,7 @@ impl Survey {
         let reply = web.document(&settings.discovery_url);
         let skew = reply.as_ref().ok().and_then(skew);
         let offer = reply.as_ref().map(|reply| Offer(reply.json())).unwrap_or_default();
+        let has_answered = reply.is_ok();
         let discovery = reply.and_then(|reply| Ok(Discovery::parse(settings, &reply.answer)?));
         let (found, keys) = match &discovery {
             Ok(discovery) => (
@@ -60,11 +61,12 @@ impl Survey {
             Err(error) => (
                 Status::Fail
                     .with(error)
-                    .fix("Check `oidc_issuer`. Logto's is its endpoint followed by /oidc."),
+                    .fix("Check that the provider is up, and check `oidc_issuer`. Logto's is its endpoint followed by /oidc."),
                 Status::CannotTell.with("It needs discovery."),
             ),
         };
         let clock = match skew {
+            None if !has_answered => Status::CannotTell.with("The provider did not answer."),
             None => Status::CannotTell.with("The provider sent no `Date` header."),
             Some(skew) if is_tolerable(skew) => Status::Pass
                 .with(format!("The provider's clock is {skew:+} s from this machine's.")),

@@ -106,6 +106,7 @@ impl Examination<'_> {
         let cautions = [
             ("admission", cautions::admits_the_public(settings, rules)),
             ("verified_email", cautions::lacks_verified_email(settings, rules, offer)),
+            ("roles", cautions::lacks_roles(settings, rules, offer)),
             (
                 "session_end",
                 client.and_then(|_| cautions::hears_nothing(settings, url, rules, offer)),
@@ -201,7 +202,7 @@ impl Examination<'_> {
             && is_healthy
             && deployment::starts_sso(self.web, url)
         {
-            sso = Way::unseen("the deployment knows the provider, which was not reached from here");
+            sso = Way::unseen("the deployment starts a sign-in, but `discovery` fails from here");
         }
 
         let live = deployment::offered(self.web, url);
