@@ -54,6 +54,10 @@ export function reach(sent) {
 export async function readJson(response) {
   const body = await response.json().catch(() => null);
   if (response.ok && body) return body;
-  const message = body?.error_description ?? `The server answered with status ${response.status}.`;
+  const message =
+    body?.error_description ??
+    (response.ok
+      ? 'Something other than Curfew answered, such as a network’s login page or another app.'
+      : `The server answered with status ${response.status}.`);
   throw new CurfewError(body?.error ?? 'network', message, response.status);
 }

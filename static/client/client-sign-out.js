@@ -28,7 +28,7 @@ export class SignOuts {
   #session;
   #ledger;
   #announce;
-  #mayLeave;
+  #fire;
   #tell;
   #pause = FIRST_PAUSE;
   /** @type {number | undefined} */
@@ -43,14 +43,14 @@ export class SignOuts {
   /**
    * @param {import('./client-api.js').Api} api @param {import('./client-session.js').Session} session
    * @param {import('./client-ledger.js').Ledger} ledger @param {() => void} announce Fires `change`.
-   * @param {() => boolean} mayLeave Asks the page whether to go to a login page that may not load.
+   * @param {(type: 'unreachable' | 'answered') => boolean} fire Gives false if the page cancels the event.
    */
-  constructor(api, session, ledger, announce, mayLeave) {
+  constructor(api, session, ledger, announce, fire) {
     this.#api = api;
     this.#session = session;
     this.#ledger = ledger;
     this.#announce = announce;
-    this.#mayLeave = mayLeave;
+    this.#fire = fire;
     this.#tell = channel(`${session.name}-sign-out`, ({ begun, settled }) =>
       begun ? this.#follow(begun, true) : this.#hear(settled),
     );
@@ -138,7 +138,7 @@ export class SignOuts {
       return url;
     });
     const isStranded = !url && this.#ledger.outcome()?.pending && !(await this.#askForProvider(PROBE));
-    if (!isStranded || this.#mayLeave()) this.#go(url ?? `${this.#api.base}/login`);
+    if (!isStranded || this.#fire('unreachable')) this.#go(url ?? `${this.#api.base}/login`);
   }
 
   /**
@@ -225,6 +225,7 @@ export class SignOuts {
     // A repeat finds nothing left to end, which takes nothing from an earlier answer.
     if (own.pending || news.confirmed) {
       this.#ledger.setOutcome({ ...own, ...news, ...(!news.pending && { logoutToken: undefined }) });
+      if (!news.pending) this.#fire('answered');
     }
     this.#stopFollowing();
   }

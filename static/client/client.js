@@ -39,7 +39,7 @@ export { CurfewError };
  * @property {boolean} confirmed Whether the server said that it ended what was asked for.
  * @property {boolean} pending Whether the server has yet to answer.
  * @property {boolean} lost Whether it had no answer and cannot be sent again. With none of these three,
- *   the session had ended already, so nothing was done about other devices.
+ *   the session had ended already, so other devices may still be signed in.
  * @property {boolean} providerRemains Whether the provider's own session could not be ended.
  * @property {Scope} [scope] What was asked for.
  */
@@ -72,7 +72,8 @@ export async function createClient(options = {}) {
 /**
  * Fires `change` when someone signs in or out, in this tab or another, and when a visible tab finds that
  * its session has been ended from elsewhere. Fires `unreachable` when a sign-out
- * is about to go to a `/login` that may not load; cancel it to stay.
+ * is about to go to a `/login` that may not load; cancel it to stay. Fires `answered` when this tab's
+ * sign-out stops being pending.
  */
 class Client extends EventTarget {
   #api;
@@ -97,7 +98,7 @@ class Client extends EventTarget {
       session,
       this.#ledger,
       () => this.#notice(true),
-      () => this.dispatchEvent(new Event('unreachable', { cancelable: true })),
+      (type) => this.dispatchEvent(new Event(type, { cancelable: type === 'unreachable' })),
     );
     this.#refresher = new Refresher(
       api,

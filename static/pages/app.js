@@ -5,6 +5,8 @@ import { fill, h } from './dom.js';
 
 const { name = '', title: displayName = '', base = '', cookies } = document.documentElement.dataset;
 
+const RETRY_PATIENCE = 1000;
+
 export { base };
 export const curfew = await createClient({ baseUrl: `${base}/`, appName: name, cookies: cookies === 'true' });
 
@@ -22,6 +24,15 @@ export function show(title, ...parts) {
 /** @param {string} title @param {import('./dom.js').Child[]} children */
 export function showCard(title, ...children) {
   show(title, h('main', { class: 'card solo' }, brand(), ...children));
+}
+
+/**
+ * Gives a pending sign-out a moment to be answered. A failure that has passed need not be shown, and a page
+ * that left now would lose the one answer that says what ended.
+ */
+export async function settleSignOut() {
+  if (!curfew.signOutStatus()?.pending) return;
+  await Promise.race([curfew.retrySignOut(), new Promise((done) => setTimeout(done, RETRY_PATIENCE))]);
 }
 
 /** The one way off a page. While a sign-out is under way, the trip to the provider has priority. */

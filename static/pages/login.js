@@ -1,11 +1,9 @@
 /** `/login`: how the last sign-out went, or else the ways to sign in. */
 
 import { Shelf, TAB } from '../client/client-storage.js';
-import { base, curfew, leave, showCard } from './app.js';
+import { base, curfew, leave, settleSignOut, showCard } from './app.js';
 import { action, alertOf, button, field, h } from './dom.js';
 import { showSignedOut } from './signed-out.js';
-
-const RETRY_PATIENCE = 1000;
 
 const thisTab = new Shelf(TAB);
 const query = new URLSearchParams(location.search);
@@ -23,10 +21,7 @@ const SSO_ERRORS = new Map([
 
 export async function render() {
   if (await resumeSignOut()) return;
-  // A failure that has passed need not be shown.
-  if (curfew.signOutStatus()?.pending) {
-    await Promise.race([curfew.retrySignOut(), new Promise((done) => setTimeout(done, RETRY_PATIENCE))]);
-  }
+  await settleSignOut();
   const status = curfew.signOutStatus();
   if (status) return showSignedOut(status, showForm);
   if (!query.has('error') && !hasJustBounced() && (await curfew.user().catch(() => null))) return enter();

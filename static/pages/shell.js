@@ -1,6 +1,6 @@
 /** The frame around the pages for someone who is signed in, and their calls to the API. */
 
-import { base, brand, curfew, leave, show, showCard } from './app.js';
+import { base, brand, curfew, leave, settleSignOut, show, showCard } from './app.js';
 import { button, h } from './dom.js';
 
 /** @typedef {import('../client/client.js').User} User */
@@ -30,6 +30,7 @@ export async function requireUser() {
   };
   const user = await curfew.user();
   if (!user) {
+    await settleSignOut();
     toLogin();
     // While another tab is signing out, this one cannot leave yet.
     curfew.addEventListener('change', toLogin);

@@ -1,7 +1,7 @@
 /** The card that ends a sign-out. It claims no more than the server has said. */
 
 import { curfew, showCard } from './app.js';
-import { action, button, h } from './dom.js';
+import { action, button, fill, h } from './dom.js';
 
 /** @typedef {import('../client/client.js').SignOutStatus} Status */
 
@@ -29,9 +29,9 @@ function words({ confirmed, pending, lost, scope }) {
       'Your other devices were left as they are.',
     ];
   return [
-    'Other devices were not signed out',
+    'Other devices may be signed in',
     'Other devices may still be signed in.',
-    'This browser’s session had already ended, so it could not sign out the others.',
+    'This browser’s session had already ended, so we cannot confirm that the others have.',
     'To end them, sign in again and then sign out. If someone else may know your password, change it first.',
   ];
 }
@@ -50,6 +50,11 @@ export function showSignedOut(status, showForm) {
     if (now.pending) throw new Error('The server still does not answer.');
     showSignedOut(now, showForm);
   });
+  // A retry in the background moves no button from under the person's hand.
+  const tellOfAnswer = () =>
+    curfew.signOutStatus()?.confirmed &&
+    fill(messages, h('p', { class: 'notice', role: 'status' }, 'The sign-out has since gone through.'));
+  if (status.pending) curfew.addEventListener('answered', tellOfAnswer);
   const first = status.pending
     ? button('Try again', retry, 'primary')
     : button('Sign in again', again, 'primary');

@@ -124,6 +124,12 @@ for (const session_mode of ['bearer', 'cookie']) {
       assert.equal((await page.evaluate(() => window.curfew.user())).username, 'alice');
     });
 
+    test('an answer that is not Curfew’s is called that', async (t) => {
+      const page = await openPage(t, blank);
+      await page.route('**/wiki/api/**', (route) => route.fulfill({ body: '<h1>Wiki</h1>' }));
+      await assert.rejects(load(page, { baseUrl: '/wiki/' }), /Something other than Curfew answered/);
+    });
+
     test('the token goes to another origin only when that is allowed', async (t) => {
       const cors = { 'access-control-allow-origin': '*', 'access-control-allow-headers': 'authorization' };
       const echo = (request, response) =>

@@ -160,6 +160,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       await page.evaluate(() => document.dispatchEvent(new Event('visibilitychange')));
       network.fault = null;
       await until(async () => !(await app.live(copy))[0], 'a retry', 60_000);
+      await see(page, 'The sign-out has since gone through.');
       await press(page, 'Try again');
       await see(page, SPLASH);
       await press(page, 'Sign in again');

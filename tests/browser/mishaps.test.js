@@ -196,6 +196,27 @@ for (const session_mode of ['bearer', 'cookie']) {
       await until(async () => !(await app.live(copy))[0], 'the sign-out', 30_000);
     });
 
+    test('a page that sends a pending sign-out again stays for its answer', async (t) => {
+      const page = await signedIn(t, signInLocally);
+      await page.route('**/auth/logout', (route) => route.fulfill({ status: 503 }));
+      await signOut(page);
+      await see(page, UNCONFIRMED);
+      await page.goto(`${app.url}/healthz`);
+      await page.unroute('**/auth/logout');
+      // With its timers stopped, the page's patience does not run out.
+      await page.clock.install({ time: Date.now() - 60_000 });
+      await page.clock.pauseAt(Date.now());
+      const held = new Promise((hold) => page.route('**/auth/logout', hold, { times: 1 }));
+      await page.goto(`${app.url}/account`, { waitUntil: 'commit' });
+      const route = await held;
+      const response = await route.fetch();
+      await page.evaluate(async () => void (await (await import('/curfew/app.js')).curfew.user()));
+      await page.evaluate(() => import('/curfew/dashboard.js').then(() => fetch('/healthz')).then(Boolean));
+      assert.equal(page.url(), `${app.url}/account`);
+      await route.fulfill({ response });
+      await see(page, SPLASH);
+    });
+
     test('a sign-out made offline reaches both the server and the provider on the next visit', async (t) => {
       const page = await signedIn(t);
       const [context, copy] = [page.context(), await copyToken(page)];
