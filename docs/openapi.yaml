@@ -52,6 +52,7 @@ paths:
       operationId: finishSingleSignOn
       summary: Finish single sign-on. It needs the attempt's cookie.
       security: []
+      parameters: [$ref: '#/components/parameters/Proof']
       requestBody:
         required: true
         content:
@@ -77,6 +78,7 @@ paths:
       operationId: login
       summary: Sign in with a password
       security: []
+      parameters: [$ref: '#/components/parameters/Proof']
       requestBody:
         required: true
         content:
@@ -101,6 +103,7 @@ paths:
           in: header
           schema: { type: string }
           description: A random value. The same token with the same key is a retry, and not reuse.
+        - $ref: '#/components/parameters/Proof'
       requestBody:
         content:
           application/json:
@@ -160,6 +163,7 @@ paths:
         '400': { $ref: '#/components/responses/Error' }
         '401': { $ref: '#/components/responses/Unauthorized' }
         '403': { $ref: '#/components/responses/ErrorOrPage' }
+        '503': { $ref: '#/components/responses/ErrorOrPage' }
   /api/v1/auth/verify/app:
     get:
       operationId: verifyApp
@@ -176,6 +180,7 @@ paths:
         '200': { $ref: '#/components/responses/Identity' }
         '400': { $ref: '#/components/responses/Error' }
         '403': { $ref: '#/components/responses/ErrorOrPage' }
+        '503': { $ref: '#/components/responses/ErrorOrPage' }
   /api/v1/auth/identify/app:
     get:
       operationId: identifyApp
@@ -205,6 +210,7 @@ paths:
         '302': { $ref: '#/components/responses/Redirect' }
         '400': { $ref: '#/components/responses/Error' }
         '403': { $ref: '#/components/responses/ErrorOrPage' }
+        '503': { $ref: '#/components/responses/ErrorOrPage' }
   /api/v1/auth/introspect:
     post:
       operationId: introspect
@@ -359,13 +365,14 @@ components:
     cookie: { type: apiKey, in: cookie, name: cameleer-access, description: In cookie mode. The prefix is `app_name`. }
   parameters:
     Id: { name: id, in: path, required: true, schema: { type: string } }
+    Proof: { name: DPoP, in: header, schema: { type: string }, description: 'With `device_binding` in bearer mode, a proof as in RFC 9449.' }
     Subject: { name: subject, in: path, required: true, schema: { type: string }, example: 'user:alice' }
   responses:
     Error:
       description: A refusal or a failure
       content: { application/json: { schema: { $ref: '#/components/schemas/Error' } } }
     ErrorOrPage:
-      description: A refusal. A browser that asks for HTML may get a page.
+      description: A refusal or an outage. A browser that asks for HTML may get a page.
       content: { application/json: { schema: { $ref: '#/components/schemas/Error' } }, text/html: {} }
     Redirect:
       description: On to the next step of signing in

@@ -205,6 +205,11 @@ describe('examining sessions', { concurrency: 3 }, () => {
     provider.tamper = failing((response) => response.destroy());
     await untilDue();
     for (const way of WAYS) refused(await patient[way](), 503, 'provider_silent', /oidc_recheck_grace/);
+    for (const path of ['/api/v1/auth/verify', '/api/hello']) {
+      const page = await send(app.url + path, { jar: patient.jar, headers: { accept: 'text/html' } });
+      assert.deepEqual([page.status, page.headers['retry-after'] > 0], [503, true]);
+      assert.match(page.text, /<h1>Your session cannot be checked just now/);
+    }
     assert.equal(
       (await app.auth('logout', { method: 'POST', jar: leaving.jar })).headers['curfew-ended'],
       'all',

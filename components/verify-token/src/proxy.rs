@@ -39,7 +39,7 @@ pub async fn answer(gate: &Gate<'_, Spin>, request: &Request, route: &str) -> Re
         Err(error) if error.status == 401 && request.is_navigation() => {
             return Ok(to_sign_in(gate, request, app, error));
         }
-        Err(error) => return Err(error),
+        Err(error) => return Ok(explain(gate.site, app, request, error)),
     };
     Ok(match roles.iter().try_for_each(|role| role.check(session.profile())) {
         Ok(()) => pass(gate, request, Some(&session)),

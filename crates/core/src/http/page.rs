@@ -21,6 +21,10 @@ pub fn explain(site: &Site, app: Option<&App>, request: &Request, error: Error) 
         }
         Code::InvalidState => ("You were not signed in", Some(("Try again", "/"))),
         Code::UnknownHost => ("This site is not set up", None),
+        Code::ProviderSilent | Code::StoreUnavailable | Code::RuntimeUnavailable => {
+            error.log();
+            ("Your session cannot be checked just now", None)
+        }
         _ => return error.into(),
     };
     let link = link.map(|(label, route)| {
@@ -41,8 +45,9 @@ pub fn explain(site: &Site, app: Option<&App>, request: &Request, error: Error) 
 "#,
         link.unwrap_or_default()
     );
-    Response { body: html.into_bytes(), ..Response::empty(error.status) }
-        .header("content-type", "text/html; charset=utf-8")
+    let mut page = Response { body: html.into_bytes(), ..Response::empty(error.status) };
+    page.headers.extend(error.header);
+    page.header("content-type", "text/html; charset=utf-8")
         .header("x-content-type-options", "nosniff")
         .header("content-security-policy", POLICY)
         .header("referrer-policy", "no-referrer")
