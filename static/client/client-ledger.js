@@ -7,6 +7,7 @@ import { COOKIE, LOCAL, MEMORY, Shelf, TAB, ownCookies, parse } from './client-s
  * @property {string} id That of the sign-in which it ends.
  * @property {import('./client.js').Scope} scope
  * @property {string} [logoutToken]
+ * @property {string} [follows] The request that is not confirmed until this one is answered too.
  */
 
 /**

@@ -73,9 +73,13 @@ export class SignOuts {
   /** Sends every sign-out that has had no answer. Tabs take turns, so that the first answer is the true one. */
   retry() {
     const resend = async (/** @type {Request} */ request) =>
-      this.#settle(request, await this.#send(request, true));
-    if (this.#unanswered().length)
-      this.retrying = this.#takeTurn(() => Promise.all(this.#unanswered().map(resend)));
+      this.#settle(request, await this.#followUp(request, this.#send(request, true)));
+    const round = () => {
+      const requests = this.#unanswered();
+      const leading = requests.filter(({ follows }) => !requests.some(({ id }) => id === follows));
+      return Promise.all(leading.map(resend));
+    };
+    if (this.#unanswered().length) this.retrying = this.#takeTurn(round);
     return this.retrying;
   }
 
@@ -118,9 +122,8 @@ export class SignOuts {
     const { id = crypto.randomUUID(), logoutToken = accessToken ?? also } = stored ?? earlier ?? {};
     const request = { id, scope, logoutToken };
     this.#forget(request, { ...request, ...UNANSWERED });
-    const isAnother = also && sessionIdOf(also) !== sessionIdOf(logoutToken);
-    const further = isAnother ? { id: crypto.randomUUID(), scope, logoutToken: also } : undefined;
-    if (further) this.#ledger.addPending(further);
+    if (also && sessionIdOf(also) !== sessionIdOf(logoutToken))
+      this.#ledger.addPending({ id: crypto.randomUUID(), scope, logoutToken: also, follows: id });
     this.#ledger.owesTrip = !known || Boolean(known.endSessionUrl);
 
     // With its own tokens, and not the logout token, it also clears sign-in attempts in bearer mode.
@@ -129,7 +132,7 @@ export class SignOuts {
       : this.#send(request, false);
     const asked = known ?? this.#askForProvider();
     const url = await this.#takeTurn(async () => {
-      const [ended, provider] = await Promise.all([this.#followUp(sent, further), asked]);
+      const [ended, provider] = await Promise.all([this.#followUp(request, sent), asked]);
       const url = provider?.endSessionUrl;
       // Where Curfew could not be reached, the provider may not be. The trip is owed until the tab is back.
       if (provider && (ended || !url)) this.#ledger.owesTrip = false;
@@ -143,13 +146,16 @@ export class SignOuts {
 
   /**
    * An app's host can hold another session than this one. Until both are answered, neither is confirmed.
-   * @param {Promise<Ended>} sent @param {Request} [further] @returns {Promise<Ended>}
+   * @param {Request} request @param {Promise<Ended>} sent @returns {Promise<Ended>}
    */
-  async #followUp(sent, further) {
+  async #followUp({ id }, sent) {
+    const furthers = this.#ledger.pending().filter(({ follows }) => follows === id);
     const ended = await sent;
-    if (!ended || !further) return ended;
-    if (!(await this.#send(further, true))) return null;
-    this.#ledger.removePending(further.id);
+    if (!ended) return null;
+    for (const further of furthers) {
+      if (!(await this.#send(further, true))) return null;
+      this.#ledger.removePending(further.id);
+    }
     return ended;
   }
 

@@ -31,7 +31,6 @@ export function showCard(title, ...children) {
  * that left now would lose the one answer that says what ended.
  */
 export async function settleSignOut() {
-  if (!curfew.signOutStatus()?.pending) return;
   await Promise.race([curfew.retrySignOut(), new Promise((done) => setTimeout(done, RETRY_PATIENCE))]);
 }
 

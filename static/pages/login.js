@@ -21,7 +21,7 @@ const SSO_ERRORS = new Map([
 
 export async function render() {
   if (await resumeSignOut()) return;
-  await settleSignOut();
+  if (curfew.signOutStatus()?.pending) await settleSignOut();
   const status = curfew.signOutStatus();
   if (status) return showSignedOut(status, showForm);
   if (!query.has('error') && !hasJustBounced() && (await curfew.user().catch(() => null))) return enter();

@@ -196,25 +196,51 @@ for (const session_mode of ['bearer', 'cookie']) {
       await until(async () => !(await app.live(copy))[0], 'the sign-out', 30_000);
     });
 
-    test('a page that sends a pending sign-out again stays for its answer', async (t) => {
-      const page = await signedIn(t, signInLocally);
-      await page.route('**/auth/logout', (route) => route.fulfill({ status: 503 }));
-      await signOut(page);
-      await see(page, UNCONFIRMED);
-      await page.goto(`${app.url}/healthz`);
-      await page.unroute('**/auth/logout');
-      // With its timers stopped, the page's patience does not run out.
-      await page.clock.install({ time: Date.now() - 60_000 });
-      await page.clock.pauseAt(Date.now());
+    test('a page that sends a pending sign-out again stays for its answer, in any tab', async (t) => {
+      const first = await signedIn(t, signInLocally);
+      const context = first.context();
+      await first.route('**/auth/logout', (route) => route.fulfill({ status: 503 }));
+      await signOut(first);
+      await see(first, UNCONFIRMED);
+      // With the timers stopped, no page's patience runs out.
+      await context.clock.install({ time: Date.now() - 60_000 });
+      await context.clock.pauseAt(Date.now());
+      const page = await context.newPage();
       const held = new Promise((hold) => page.route('**/auth/logout', hold, { times: 1 }));
       await page.goto(`${app.url}/account`, { waitUntil: 'commit' });
       const route = await held;
       const response = await route.fetch();
-      await page.evaluate(async () => void (await (await import('/curfew/app.js')).curfew.user()));
-      await page.evaluate(() => import('/curfew/dashboard.js').then(() => fetch('/healthz')).then(Boolean));
+      // By now it has found nobody signed in, and would have left.
+      await page.evaluate(async () => {
+        await import('/curfew/dashboard.js');
+        await (await import('/curfew/app.js')).curfew.user();
+        await fetch('/healthz');
+      });
       assert.equal(page.url(), `${app.url}/account`);
       await route.fulfill({ response });
-      await see(page, SPLASH);
+      await Promise.all([see(page, 'Welcome'), see(first, 'The sign-out has since gone through.')]);
+    });
+
+    test('a sign-out of two sessions is not confirmed by a retry that ends only one', async (t) => {
+      const page = await signedIn(t, signInLocally);
+      const jar = new Map();
+      const { logoutToken, accessToken = jar.get('cameleer-access') } = await app.login('bob', { jar });
+      const copies = [await copyToken(page), { accessToken }];
+      let isRefused = () => true;
+      await page.route('**/auth/logout', (route) =>
+        isRefused(route.request().postData()) ? route.fulfill({ status: 503 }) : route.continue(),
+      );
+      await page.goto(`${app.url}/logout#also=${logoutToken}`);
+      await press(page, 'Sign out');
+      await see(page, UNCONFIRMED);
+      isRefused = (body) => body.includes(logoutToken);
+      await press(page, 'Try again');
+      await see(page, 'The server still does not answer.');
+      assert.deepEqual(await app.live(...copies), [false, true]);
+      isRefused = () => false;
+      await press(page, 'Try again');
+      await see(page, OTHERS_REMAIN);
+      assert.deepEqual(await app.live(...copies), [false, false]);
     });
 
     test('a sign-out made offline reaches both the server and the provider on the next visit', async (t) => {
