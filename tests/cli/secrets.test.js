@@ -75,6 +75,19 @@ greeting = { default = "hello" }`;
   for (const name of files.slice(0, 3)) assert.equal(statSync(join(out, name)).mode & 0o077, 0, name);
 });
 
+test('render does not bring back a user from the manifest’s default who was removed in the folder', async () => {
+  const here = app();
+  const users = JSON.stringify([{ username: 'bob', password_hash: await hash() }]);
+  here.write(
+    'spin.toml',
+    MANIFEST.replace('local_users = { default = ""', () => `local_users = { default = '${users}'`),
+  );
+  await succeeds(here.curfew('init'));
+  await succeeds(here.curfew('render --out out'));
+  await succeeds(here.curfew('user remove bob', { cwd: join(here.dir, 'out') }));
+  assert.match((await here.curfew('render --out out')).stderr, /taken out of `local_users`/);
+});
+
 test('a manifest that cannot be parsed is not quoted', async () => {
   const { code, stderr } = await app({ declared: 'key = { default = hunter2, secret = true }' }).curfew(
     'render',

@@ -95,6 +95,11 @@ for (const [name, setUp, words] of [
     /tenants.toml:7: .*is empty, which restricts nobody/,
   ],
   [
+    'an empty restriction in the tenants file over an empty default',
+    { files: tenants('allowed_emails = ""\n[defaults]\nallowed_emails = ""') },
+    /tenants.toml:7: .*is empty, which restricts nobody/,
+  ],
+  [
     'a restriction in .env under the tenant’s name, which the file does not read',
     { files: { ...tenants(), '.env': 'A_ALLOWED_EMAILS=hunter2' } },
     /.env:1: .*does not read A_ALLOWED_EMAILS.*under \[tenants.a\]/,
@@ -121,6 +126,8 @@ test('a line that is given twice, or swallowed by the one before, is refused by 
     ['SPIN_VARIABLE_REQUIRED_ROLE=hunter2\nSPIN_VARIABLE_REQUIRED_ROLE=', /.env:7: .*remove one/],
     ['OTHER=hunter2SPIN_VARIABLE_REQUIRED_ROLE=a', /.env:6: .*start a new line/],
     ['# who may sign inSPIN_VARIABLE_REQUIRED_ROLE=hunter2', /.env:6: .*comment.*start a new line/],
+    ['# Who may sign in:SPIN_VARIABLE_REQUIRED_ROLE=hunter2', /.env:6: .*comment.*start a new line/],
+    ["#SPIN_VARIABLE_LOGO='a'SPIN_VARIABLE_REQUIRED_ROLE=hunter2", /.env:6: .*comment.*start a new line/],
     ['A=1 # Mine.SPIN_VARIABLE_REQUIRED_ROLE=hunter2', /.env:6: .*comment.*start a new line/],
     ["A='hunter2\nSPIN_VARIABLE_REQUIRED_ROLE=a\nB=b'", /.env:6: .*close its quote/],
   ]) {

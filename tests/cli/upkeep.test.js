@@ -164,7 +164,7 @@ for (const [words, setting] of [
   });
 }
 
-test('render passes on a change in the tenant, and replaces a .env that was deleted', async () => {
+test('render passes on a change in the tenant, and replaces a .env that was deleted but not one that is garbled', async () => {
   const here = tenant();
   for (const words of [
     'user list',
@@ -176,9 +176,13 @@ test('render passes on a change in the tenant, and replaces a .env that was dele
     await succeeds(here.curfew('render --out out'));
   }
   await succeeds(here.curfew('secret rotate --leaked', { cwd: join(here.dir, 'out') }));
+  here.write('out/.env', `${here.read('out/.env')}rotated after the leak\n`);
+  assert.match((await here.curfew('render --out out')).stderr, /cannot tell what was changed in out\/.env/);
   rmSync(join(here.dir, 'out/.env'));
   await succeeds(here.curfew('render --out out'));
   assert.ok(here.read('out/.env').includes(here.read('token').trim()));
+  here.write('out/.env', here.read('out/.env').replace(/^SPIN_VARIABLE_TOKEN_SECRETS=.*\n/m, ''));
+  await succeeds(here.curfew('render --out out'));
 });
 
 test('a logo is taken from an image file as it is, and any other file is refused', async () => {

@@ -114,7 +114,7 @@ fn check(global: &Global, args: &Args, mut tenant: Tenant, manifest: &Manifest) 
         parent => parent.clone().unwrap_or_else(|| "deploy".into()).join(&tenant.name),
     };
     let folder = Folder::claim(&out)?;
-    withdrawn::refuse_return(&out, &variables)?;
+    withdrawn::refuse_return(&out, &variables, manifest)?;
     Ok(Sound { folder, name: tenant.name, url, variables, out })
 }
 

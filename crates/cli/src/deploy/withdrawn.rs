@@ -1,9 +1,9 @@
 //! A secret, a password or a role that was withdrawn in a rendered folder alone. Rendering again
 //! would bring it back, and with it the tokens that it had ended.
 
-use super::kube::secret_key;
+use super::{kube::secret_key, manifest::Manifest};
 use crate::{files, secret, tenants::env_file};
-use anyhow::{Result, ensure};
+use anyhow::{Context, Result, ensure};
 use curfew_core::settings::{Group, LocalUsers, Variables};
 use std::{
     collections::{BTreeMap, BTreeSet},
@@ -17,15 +17,28 @@ const SETTINGS: [(&str, Reader); 2] =
     [("token_secrets", secrets), ("local_users", passwords_and_roles)];
 
 /// Commands change only the folder's `.env`, so `kube-secret` still holds what was last rendered.
-pub fn refuse_return(folder: &Path, variables: &BTreeMap<String, String>) -> Result<()> {
+pub fn refuse_return(
+    folder: &Path,
+    variables: &BTreeMap<String, String>,
+    manifest: &Manifest,
+) -> Result<()> {
     let path = folder.join(env_file::NAME);
-    let Ok(served) = files::read_text(&path).and_then(|text| env_file::variables(&text)) else {
+    if !path.exists() {
         return Ok(());
-    };
+    }
+    let served = env_file::variables(&files::read_text(&path)?).with_context(|| {
+        format!("cannot tell what was changed in {}. Mend it, or delete it", path.display())
+    })?;
     for (name, grants) in SETTINGS {
+        let served = served.get(name).map(String::as_str);
+        // Nothing starts without it, so it comes from the environment, which outranks this file.
+        if name == "token_secrets" && served.is_none() {
+            continue;
+        }
         let last = files::read_text(&folder.join("kube-secret").join(secret_key(name))).ok();
-        let [last, served, next] = [last.as_ref(), served.get(name), variables.get(name)]
-            .map(|value| value.map(|value| grants(value)).unwrap_or_default());
+        let next = variables.get(name).map(String::as_str).or(manifest.default_of(name));
+        let [last, served, next] =
+            [last.as_deref(), served, next].map(|value| value.map(grants).unwrap_or_default());
         ensure!(
             last.intersection(&next).all(|grant| served.contains(grant)),
             "something was taken out of `{name}` in {0}, and rendering would bring it back. \

@@ -81,7 +81,9 @@ fn parse(text: &str, path: &Path) -> Result<Vec<Entry>> {
             ));
         }
         if is_glued_to_setting(tail) {
-            return Err(wrong("this comment has swallowed a setting; start a new line"));
+            return Err(wrong(
+                "this comment has swallowed a setting; start a new line, or put a space before it to leave it unset",
+            ));
         }
         rest = following.trim_start();
     }
@@ -96,12 +98,12 @@ fn holds_assignment(value: &str) -> bool {
     })
 }
 
-/// A setting that was commented out on purpose follows the `#`, a space or a quote.
+/// A setting that is in a comment on purpose begins a word, though perhaps with a quote or a bracket.
 fn is_glued_to_setting(comment: &str) -> bool {
-    comment.match_indices(VARIABLE_PREFIX).any(|(at, _)| {
-        let (before, after) = comment.split_at(at);
-        before.ends_with(|c: char| c.is_alphanumeric() || ".!?)".contains(c))
-            && holds_assignment(after)
+    comment.split_whitespace().any(|word| {
+        let word = word.trim_start_matches(['#', '`', '\'', '"', '(', '[']);
+        word.match_indices(VARIABLE_PREFIX)
+            .any(|(at, _)| at > 0 && holds_assignment(word.split_at(at).1))
     })
 }
 

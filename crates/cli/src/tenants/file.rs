@@ -60,7 +60,8 @@ pub fn parse(path: &Path, text: &str) -> Result<Vec<Tenant>> {
         }
         let mut settings = reader.settings(name.get_ref(), &file.defaults)?;
         for (key, setting) in reader.settings(name.get_ref(), table)? {
-            let overrides_default = settings.contains_key(&key);
+            let default = settings.get(&key).map(|default| default.value.as_deref());
+            let overrides_default = default.is_some_and(|value| !value.is_ok_and(is_blank));
             settings.insert(key, Setting { overrides_default, ..setting });
         }
         tenants.push(Tenant {

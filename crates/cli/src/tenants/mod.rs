@@ -51,7 +51,7 @@ pub struct Setting {
     pub home: Home,
     /// Another setting of the tenants file with the same home, like "`local_users` of acme".
     pub shared_with: Option<String>,
-    /// Whether it stands in place of a line under `[defaults]`.
+    /// Whether it stands in place of a filled line under `[defaults]`.
     pub overrides_default: bool,
 }
 
