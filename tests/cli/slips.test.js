@@ -101,8 +101,16 @@ for (const [name, setUp, words] of [
   ],
   [
     'a restriction in .env under the tenant’s name, which the file does not read',
-    { files: { ...tenants(), '.env': 'A_ALLOWED_EMAILS=hunter2' } },
-    /.env:1: .*does not read A_ALLOWED_EMAILS.*under \[tenants.a\]/,
+    {
+      files: {
+        ...tenants(
+          '[tenants.acme-prod]\npublic_url = "https://acme.test"\ntoken_secrets = { file = "token" }',
+        ),
+        '.env': 'ACME_PROD_ALLOWED_EMAILS=hunter2',
+      },
+      tenant: 'acme-prod',
+    },
+    /.env:1: .*does not read ACME_PROD_ALLOWED_EMAILS.*under \[tenants.acme-prod\]/,
   ],
   [
     'an undeclared variable of a tenant',
