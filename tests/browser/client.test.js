@@ -126,6 +126,8 @@ for (const session_mode of ['bearer', 'cookie']) {
 
     test('an answer that is not Curfew’s is called that', async (t) => {
       const page = await openPage(t, blank);
+      // Chromium loses a route that is added just as a page commits.
+      await page.waitForLoadState();
       await page.route('**/wiki/api/**', (route) => route.fulfill({ body: '<h1>Wiki</h1>' }));
       await assert.rejects(load(page, { baseUrl: '/wiki/' }), /Something other than Curfew answered/);
     });
