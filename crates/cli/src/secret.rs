@@ -5,10 +5,7 @@
 
 use crate::{Global, deploy::rollout, output, password::random_text, tenants};
 use anyhow::{Context, Result, ensure};
-use curfew_core::{
-    digest,
-    settings::{Group, TokenSecrets, Variables},
-};
+use curfew_core::{digest, settings::TokenSecrets};
 use serde_json::json;
 use std::io::{IsTerminal, stdin};
 
@@ -135,7 +132,5 @@ fn confirm(ttl: &str) -> Result<()> {
 }
 
 fn check(text: &str) -> Result<()> {
-    let mut variables = Variables::default();
-    variables.set(SETTING, text);
-    Ok(TokenSecrets::parse(&variables).map(drop)?)
+    Ok(tenants::parse_alone::<TokenSecrets>(SETTING, text).map(drop)?)
 }

@@ -17,7 +17,7 @@ use crate::{
     tenants::{self, env_file},
 };
 use anyhow::{Context, Result, anyhow, ensure};
-use curfew_core::settings::{Group, PublicUrl, Variables};
+use curfew_core::settings::PublicUrl;
 use kit::Kit;
 use routes::Layout;
 use serde_json::json;
@@ -57,9 +57,8 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
     if global.tenants_file.is_some() {
         return Err(wrong_call("`curfew add` writes .env, and takes no tenants file"));
     }
-    let mut variables = Variables::default();
-    variables.set("public_url", &args.public_url);
-    let url = PublicUrl::parse(&variables).map_err(|problem| wrong_call(problem.description))?;
+    let url = tenants::parse_alone::<PublicUrl>("public_url", &args.public_url)
+        .map_err(|problem| wrong_call(problem.description))?;
     let name = args.guard.trim();
 
     let _lock = files::lock(Path::new("."))?;

@@ -3,15 +3,13 @@
 use crate::{
     files,
     password::random_text,
-    tenants::{env_file, env_name},
+    tenants::{env_file, env_name, parse_alone},
 };
 use anyhow::{Result, ensure};
-use curfew_core::settings::{Group, PublicUrl, Variables};
+use curfew_core::settings::PublicUrl;
 
 pub fn is_url(text: &str, url: &PublicUrl) -> bool {
-    let mut variables = Variables::default();
-    variables.set("public_url", text);
-    PublicUrl::parse(&variables).is_ok_and(|other| other == *url)
+    parse_alone::<PublicUrl>("public_url", text).is_ok_and(|other| other == *url)
 }
 
 pub fn is_cookie_mode(text: &str) -> bool {

@@ -2,9 +2,12 @@
 //! would bring it back, and with it the tokens that it had ended.
 
 use super::{kube::secret_key, manifest::Manifest};
-use crate::{files, secret, tenants::env_file};
+use crate::{
+    files, secret,
+    tenants::{env_file, parse_alone},
+};
 use anyhow::{Context, Result, ensure};
-use curfew_core::settings::{Group, LocalUsers, Variables};
+use curfew_core::settings::LocalUsers;
 use std::{
     collections::{BTreeMap, BTreeSet},
     path::Path,
@@ -54,10 +57,8 @@ fn secrets(text: &str) -> Grants {
 }
 
 fn passwords_and_roles(text: &str) -> Grants {
-    let mut variables = Variables::default();
-    variables.set("local_users", text);
     let mut grants = Grants::new();
-    for user in LocalUsers::parse(&variables).unwrap_or_default().iter() {
+    for user in parse_alone::<LocalUsers>("local_users", text).unwrap_or_default().iter() {
         let subject = &user.subject;
         grants.insert(format!("{subject}\npassword {}", user.credential()));
         grants.extend(user.profile.roles.iter().map(|role| format!("{subject}\nrole {role}")));

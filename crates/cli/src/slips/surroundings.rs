@@ -6,7 +6,7 @@ use crate::{
     tenants::{self, DEFAULT_FILE, Home, Setting, Tenant, env_file, is_setting, key_of},
 };
 use anyhow::Result;
-use curfew_core::settings::{Group, PublicUrl, Variables};
+use curfew_core::settings::PublicUrl;
 use std::path::Path;
 
 type Lines = Vec<(String, Setting)>;
@@ -96,7 +96,5 @@ pub(super) fn url_of(tenant: &Tenant) -> Option<PublicUrl> {
 }
 
 fn parse_url(text: &str) -> Option<PublicUrl> {
-    let mut variables = Variables::default();
-    variables.set("public_url", text);
-    PublicUrl::parse(&variables).ok()
+    tenants::parse_alone("public_url", text).ok()
 }

@@ -30,6 +30,13 @@ pub const SECRET_KEYS: [&str; 6] = [
     "logto_m2m_secret",
 ];
 
+/// Parses one setting's text, with no other setting beside it.
+pub fn parse_alone<G: Group>(name: &str, text: &str) -> curfew_core::Result<G> {
+    let mut variables = Variables::default();
+    variables.set(name, text);
+    G::parse(&variables)
+}
+
 /// Where a value is kept, and so where a new one is written.
 #[derive(Clone, PartialEq, Eq)]
 pub enum Home {

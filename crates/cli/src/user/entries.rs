@@ -1,11 +1,8 @@
 //! Changing one entry of `local_users`, where that setting is kept.
 
-use crate::tenants::Tenant;
+use crate::tenants::{Tenant, parse_alone};
 use anyhow::{Context, Result, ensure};
-use curfew_core::{
-    settings::{Group, LocalUsers, Variables},
-    subject::Subject,
-};
+use curfew_core::{settings::LocalUsers, subject::Subject};
 use serde_json::{Map, Value};
 use std::path::PathBuf;
 
@@ -66,7 +63,5 @@ fn update(tenant: &Tenant, edit: impl FnOnce(&mut Vec<Value>) -> Result<()>) -> 
 }
 
 fn check(text: &str) -> Result<()> {
-    let mut variables = Variables::default();
-    variables.set(SETTING, text);
-    Ok(LocalUsers::parse(&variables).map(drop)?)
+    Ok(parse_alone::<LocalUsers>(SETTING, text).map(drop)?)
 }
