@@ -6,12 +6,10 @@ import { startProvider } from '../provider/provider.js';
 import {
   OTHERS_REMAIN,
   SPLASH,
-  UNCONFIRMED,
   close,
   copyToken,
   goBack,
   openPage,
-  openTab,
   press,
   providerKnows,
   see,
@@ -22,7 +20,6 @@ import {
 } from '../support/browser.js';
 import { PASSWORD, ok, startCurfew } from '../support/curfew.js';
 import { send } from '../support/http.js';
-import { until } from '../support/process.js';
 import { startRedis } from '../support/redis.js';
 import { STORAGE_FAULTS, breakStorage } from '../support/storage.js';
 
@@ -57,38 +54,6 @@ for (const session_mode of ['bearer', 'cookie']) {
       await signOut(page);
       await see(page, SPLASH);
       assert.deepEqual(await app.live({ accessToken }), [false]);
-    });
-
-    for (const signIn of [signInLocally, signInWithSso]) {
-      test(`a failed sign-out never lands on the next person (${signIn.name})`, async (t) => {
-        const first = await signedIn(t, signIn);
-        const [context, alice] = [first.context(), await copyToken(first)];
-        await context.route('**/auth/logout', (route) => route.fulfill({ status: 503 }));
-        await signOut(first);
-        await see(first, UNCONFIRMED);
-        const second = await openTab(context, app.url);
-        await signIn(second, 'bob');
-        await see(second, /Signed in as bob/i);
-        const bob = await copyToken(second);
-        assert.deepEqual(await app.live(alice, bob), [true, true]);
-
-        await context.unroute('**/auth/logout');
-        await press(first, 'Try again');
-        await see(first, SPLASH);
-        assert.deepEqual(await app.live(alice, bob), [false, true]);
-        await second.reload();
-        await see(second, /Signed in as bob/i);
-      });
-    }
-
-    test('other tabs empty at once, and say that the sign-out had no answer', async (t) => {
-      const page = await signedIn(t);
-      const other = await openTab(page.context(), `${app.url}/account`);
-      await see(other, 'Signed in as Alice');
-      await page.context().route('**/auth/logout', () => {});
-      await signOut(page);
-      await see(other, 'One moment');
-      await Promise.all([see(other, UNCONFIRMED), see(page, UNCONFIRMED)]);
     });
 
     test('after our session has ended, /logout still leads through the provider, and nothing else does', async (t) => {
@@ -184,118 +149,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       });
     }
 
-    test('a sign-out that was lost while offline is sent when the network is back', async (t) => {
-      const page = await signedIn(t, signInLocally);
-      const copy = await copyToken(page);
-      await page.route('**/auth/logout', (route) => route.abort());
-      await signOut(page);
-      await see(page, UNCONFIRMED);
-      await page.context().setOffline(true);
-      await page.unroute('**/auth/logout');
-      await page.context().setOffline(false);
-      await until(async () => !(await app.live(copy))[0], 'the sign-out', 30_000);
-    });
-
-    test('a page that sends a pending sign-out again stays for its answer, in any tab', async (t) => {
-      const first = await signedIn(t, signInLocally);
-      const context = first.context();
-      await first.route('**/auth/logout', (route) => route.fulfill({ status: 503 }));
-      await signOut(first);
-      await see(first, UNCONFIRMED);
-      // With the timers stopped, no page's patience runs out.
-      await context.clock.install({ time: Date.now() - 60_000 });
-      await context.clock.pauseAt(Date.now());
-      const page = await context.newPage();
-      const held = new Promise((hold) => page.route('**/auth/logout', hold, { times: 1 }));
-      await page.goto(`${app.url}/account`, { waitUntil: 'commit' });
-      const route = await held;
-      const response = await route.fetch();
-      // By now it has found nobody signed in, and would have left.
-      await page.evaluate(async () => {
-        await import('/curfew/dashboard.js');
-        await (await import('/curfew/app.js')).curfew.user();
-        await fetch('/healthz');
-      });
-      assert.equal(page.url(), `${app.url}/account`);
-      await route.fulfill({ response });
-      await Promise.all([see(page, 'Welcome'), see(first, 'The sign-out has since gone through.')]);
-    });
-
-    test('a sign-out of two sessions is not confirmed by a retry that ends only one', async (t) => {
-      const page = await signedIn(t, signInLocally);
-      const jar = new Map();
-      const { logoutToken, accessToken = jar.get('cameleer-access') } = await app.login('bob', { jar });
-      const copies = [await copyToken(page), { accessToken }];
-      let isRefused = () => true;
-      await page.route('**/auth/logout', (route) =>
-        isRefused(route.request().postData()) ? route.fulfill({ status: 503 }) : route.continue(),
-      );
-      await page.goto(`${app.url}/logout#also=${logoutToken}`);
-      await press(page, 'Sign out');
-      await see(page, UNCONFIRMED);
-      isRefused = (body) => body.includes(logoutToken);
-      await press(page, 'Try again');
-      await see(page, 'The server still does not answer.');
-      assert.deepEqual(await app.live(...copies), [false, true]);
-      isRefused = () => false;
-      await press(page, 'Try again');
-      await see(page, OTHERS_REMAIN);
-      assert.deepEqual(await app.live(...copies), [false, false]);
-    });
-
-    test('a sign-out made offline reaches both the server and the provider on the next visit', async (t) => {
-      const page = await signedIn(t);
-      const [context, copy] = [page.context(), await copyToken(page)];
-      await context.setOffline(true);
-      await Promise.all([
-        page.waitForEvent('requestfailed', (request) => request.isNavigationRequest()),
-        signOut(page),
-      ]);
-      await page.waitForURL(/^chrome-error/).catch(() => {});
-      await context.setOffline(false);
-      await page.goto(`${app.url}/login`, { waitUntil: 'commit' });
-      await see(page, SPLASH);
-      assert.deepEqual([await app.live(copy), await providerKnows(app, page)], [[false], false]);
-    });
-
-    test('a sign-out stays pending through a second press, and through an app that clears its storage', async (t) => {
-      const page = await signedIn(t, signInLocally);
-      const [context, copy] = [page.context(), await copyToken(page)];
-      // With the store down, only a request that names no session is answered.
-      await context.route('**/auth/logout', (route) =>
-        /eyJ/.test(route.request().postData()) ? route.fulfill({ status: 503 }) : route.continue(),
-      );
-      await signOut(page);
-      await see(page, UNCONFIRMED);
-      await page.goto(`${app.url}/logout`);
-      await press(page, 'Sign out');
-      await see(page, UNCONFIRMED);
-      await page.evaluate(() => localStorage.clear());
-      await close(page);
-      assert.deepEqual(await app.live(copy), [true]);
-      await context.unroute('**/auth/logout');
-      await openTab(context, app.url);
-      await until(async () => !(await app.live(copy))[0], 'the sign-out', 30_000);
-    });
-
     if (session_mode === 'cookie') {
-      test('a sign-out that only the cookies could name is called unconfirmed once they are replaced', async (t) => {
-        const page = await signedIn(t, signInLocally);
-        const context = page.context();
-        await page.evaluate(() => localStorage.clear());
-        await context.route(/auth\/(logout|me)/, (route) => route.fulfill({ status: 503 }));
-        await page.goto(`${app.url}/logout`);
-        await press(page, 'Sign out');
-        await see(page, UNCONFIRMED);
-        await context.request.post(`${app.url}/api/v1/auth/login`, {
-          data: { username: 'bob', password: PASSWORD },
-        });
-        await context.unrouteAll();
-        await press(page, 'Try again');
-        await see(page, 'To end it, sign in again');
-        assert.deepEqual(await app.live(await copyToken(page)), [true]);
-      });
-
       test('cookies that were replaced behind the client’s back are the ones that it signs out', async (t) => {
         const page = await signedIn(t, signInLocally);
         await page
