@@ -1,30 +1,21 @@
-// Each folder of tests/fixtures is a release's manifest, and a store, tokens and cookies that it wrote on Spin.
+// Each folder of tests/fixtures is a release's manifest, and a store, tokens and cookies that it wrote.
 // Every later release must pass with all of them, so never change one: add another.
 
 import assert from 'node:assert/strict';
-import { copyFileSync, readFileSync, readdirSync } from 'node:fs';
-import { join } from 'node:path';
 import { test } from 'node:test';
-import { startProvider } from '../provider/provider.js';
-import { builtWith, ok, refused, startCurfew } from '../support/curfew.js';
+import { builtWith, ok, refused } from '../support/curfew.js';
+import { RELEASES, recorded, releasedFile, startOnStoreOf } from '../support/fixtures.js';
 import { root } from '../support/process.js';
 
-const fixtures = join(root, 'tests/fixtures');
-
-const cases = readdirSync(fixtures).flatMap((release) => [
+const cases = RELEASES.flatMap((release) => [
   [release, 'this manifest', root],
-  [release, 'its own manifest', builtWith(readFileSync(join(fixtures, release, 'spin.toml')))],
+  [release, 'its own manifest', builtWith(releasedFile(release, 'spin.toml'))],
 ]);
 
 for (const [release, manifest, from] of cases) {
   test(`in the store of ${release}, with ${manifest}, live sessions stay live and revoked ones stay dead`, async (t) => {
-    const { settings, live, dead, spent, providerSid, actions, cookies } = JSON.parse(
-      readFileSync(join(fixtures, release, 'tokens.json')),
-    );
-    const app = await startCurfew(t, settings, { from, redis: null, provider: await startProvider() });
-    await app.stop();
-    copyFileSync(join(fixtures, release, 'store.db'), join(app.stateDir, 'sqlite_key_value.db'));
-    await app.start();
+    const { live, dead, spent, providerSid, actions, cookies } = recorded(release);
+    const app = await startOnStoreOf(t, release, { from });
 
     const { events } = ok(await app.request('/api/v1/admin/audit', { token: live.admin.accessToken }));
     assert.deepEqual(
@@ -72,7 +63,8 @@ async function checkCookies(app, { live, dead }) {
   refused(await app.auth('verify', ended), 401, 'token_revoked');
   refused(await app.auth('refresh', { ...ended, method: 'POST' }), 401, 'token_revoked');
   assert.equal(ok(await app.auth('me', alive)).subject, 'user:carol');
-  const visitor = browser({ 'cameleer-refresh': live['cameleer-refresh'] });
+  const visitor = browser(live);
+  visitor.jar.delete('cameleer-access');
   assert.equal((await app.auth('verify', visitor)).status, 200);
   ok(await app.auth('refresh', { ...alive, method: 'POST' }));
   assert.equal(ok(await app.auth('me', alive)).subject, 'user:carol');

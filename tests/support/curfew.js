@@ -58,7 +58,7 @@ export function builtWith(manifest) {
 export async function startCurfew(
   t,
   settings = {},
-  { base = '', provider, redis, from = root, quiet, origin, env, on = runtime } = {},
+  { base = '', provider, redis, from = root, quiet, origin, env, on = runtime, stateDir = tempDir() } = {},
 ) {
   const port = await freePort();
   const ownRedis =
@@ -79,6 +79,7 @@ export async function startCurfew(
     quiet,
     env,
     on,
+    stateDir,
     redis: redis ?? ownRedis,
     settings: { ...defaults, ...settings },
   });
@@ -88,7 +89,6 @@ export async function startCurfew(
 }
 
 class App {
-  stateDir = tempDir();
   program = curfewBin;
 
   constructor(fields) {
