@@ -1,104 +1,20 @@
-// `curfew add` in the folder of someone's Spin app, and the template that starts such an app.
+// `curfew add` in the folder of someone's Spin app.
 
 import assert from 'node:assert/strict';
-import { readdirSync, readFileSync, rmSync, statSync, symlinkSync } from 'node:fs';
+import { readFileSync, rmSync, statSync, symlinkSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
-import { succeeds, unpackedRelease, workspace } from '../support/cli.js';
-import { curfewBin, MANIFEST, PASSWORD, runtime, secret } from '../support/curfew.js';
+import { succeeds, workspace } from '../support/cli.js';
+import { MANIFEST, PASSWORD, secret } from '../support/curfew.js';
 import { send } from '../support/http.js';
-import { atEnd, freePort, root, run, startServer } from '../support/process.js';
+import { freePort, root } from '../support/process.js';
+import { PAGE, SHOP, WASM, shop, snapshot, up, visit } from '../support/shop.js';
 
-const WASM = readFileSync(join(root, 'target/components/example-api.wasm'));
 const PUBLIC_URL = 'http://localhost:3000';
 const ADD = `add --guard shop --public-url ${PUBLIC_URL}`;
-const PAGE = { accept: 'text/html', 'sec-fetch-mode': 'navigate' };
-const SHOP = readFileSync(join(root, 'tests/cli/shop.toml'), 'utf8');
-
-/** The shop, with each pair of `changes` made once. */
-function shop(changes = [], files = {}) {
-  let text = SHOP;
-  for (const [from, to] of changes) {
-    assert.ok(text.includes(from), from);
-    text = text.replace(from, () => to);
-  }
-  return workspace({ 'spin.toml': text, 'shop.wasm': WASM, ...files });
-}
 const route = (path) => ['"/status"', `"${path}"`];
 const declare = (line) => ['[variables]\n', `[variables]\n${line}\n`];
 const own = (line) => ['[component.shop.variables]\n', `[component.shop.variables]\n${line}\n`];
-
-/** Every file, with its content and the time that it was written. */
-function snapshot({ dir }) {
-  return readdirSync(dir, { recursive: true }).map((name) => {
-    const file = statSync(join(dir, name));
-    return file.isFile() ? [name, file.mtimeMs, readFileSync(join(dir, name), 'base64').slice(-99)] : name;
-  });
-}
-
-/** With `plain`, it is `spin up` itself where there is Spin. */
-async function up(t, { dir }, port, { plain = false, program = curfewBin } = {}) {
-  const [command, ...args] =
-    plain && runtime === 'spin' ? [process.env.SPIN_BIN, 'up'] : [program, 'up', '--runtime', runtime];
-  const server = await startServer(command, [...args, '--listen', `127.0.0.1:${port}`], port, { cwd: dir });
-  atEnd(t, () => server.kill());
-}
-
-/** A visitor is sent to sign in, gets in, and is out again after signing out. Returns the cookies' names. */
-async function visit(url, path) {
-  const jar = new Map();
-  const stranger = await send(url + path, { headers: { ...PAGE, 'x-auth-subject': 'user:alice' } });
-  assert.equal(stranger.status, 302, stranger.text);
-  const form = await send(new URL(stranger.headers.location, url).href, { headers: PAGE });
-  assert.deepEqual([form.status, form.text.includes('/curfew/')], [200, true]);
-  await send(`${url}/api/v1/auth/login`, { json: { username: 'alice', password: PASSWORD }, jar });
-  const copy = new Map(jar);
-  assert.equal((await send(url + path, { jar })).body.identity['x-auth-subject'], 'user:alice');
-  assert.equal((await send(`${url}/api/v1/auth/logout`, { method: 'POST', jar })).status, 204);
-  assert.equal((await send(url + path, { jar: copy })).status, 401);
-  return [...copy.keys()];
-}
-
-test('from the release archive, an app at /... is guarded and keeps its own lines', async (t) => {
-  const [port, here] = [await freePort(), shop([], { '.env': '# Mine\nSPIN_VARIABLE_SESSION_TTL=soon' })];
-  const [url, program] = [`http://localhost:${port}`, join((await unpackedRelease()).dir, 'curfew')];
-  const curfew = (words) => succeeds(run(program, words.split(' '), { cwd: here.dir, input: PASSWORD }));
-  const { stdout, output } = await curfew(`add --guard shop --public-url ${url}`);
-  assert.match(stdout, /Within \/\.\.\., Curfew now answers .*\/healthz.*\/admin/);
-  assert.match(stdout, /not guarded: \/status\./);
-  assert.match(stdout, /cookies after your `app_name`, so changing it signs browsers out/);
-  assert.match(stdout, /SPIN_VARIABLE_SESSION_TTL, change that to SPIN_VARIABLE_APP_SESSION_TTL/);
-  assert.ok(here.read('.env').startsWith('# Mine\nSPIN_VARIABLE_APP_SESSION_TTL=soon\n'));
-  assert.ok(!(output + here.read('spin.toml')).includes(here.read('.env').match(/SECRETS=(.{48})/)[1]));
-  assert.equal(here.read('.gitignore'), '.env\n.spin/\n');
-
-  const lines = here.read('spin.toml').split('\n');
-  for (const line of SHOP.replaceAll('session_ttl', 'app_session_ttl').split('\n').filter(Boolean)) {
-    assert.ok(lines.includes(line), line);
-    lines.splice(0, lines.indexOf(line) + 1);
-  }
-
-  await curfew('user add alice');
-  const before = snapshot(here);
-  assert.match((await curfew(`add --guard shop --public-url ${url}/`)).stdout, /Nothing was changed/);
-  assert.deepEqual(snapshot(here), before);
-
-  await up(t, here, port, { plain: true, program });
-  assert.ok((await visit(url, '/')).includes('Corner_Shop-access'));
-  for (const page of [
-    'logout',
-    'oidc/callback',
-    'account',
-    'sessions',
-    'admin',
-    'curfew/client.js',
-    'healthz',
-  ])
-    assert.equal((await send(`${url}/${page}`)).status, 200, page);
-  for (const path of ['/admin/orders', '/api/v1/orders', '/feed'])
-    assert.equal((await send(url + path)).status, 401, path);
-  assert.equal((await send(`${url}/status`)).body.path, '/status');
-});
 
 test('a second component is guarded too, under a base path and with the app’s own name for the cookies', async (t) => {
   const port = await freePort();
@@ -250,38 +166,6 @@ test('up and render refuse an app with no Curfew in it, whatever its names', asy
     assert.match(stderr, /spin.toml has no Curfew in it.*curfew add --guard/);
     assert.equal(code, 2);
   }
-});
-
-/** What `spin new` makes. Where there is no Spin, the placeholders are filled in here. */
-async function fromTemplate(release) {
-  const here = workspace();
-  if (runtime === 'spin') {
-    const tools = workspace();
-    symlinkSync('/bin/true', join(tools.dir, 'cargo'));
-    const env = { SPIN_DATA_DIR: tools.dir, PATH: `${tools.dir}:${process.env.PATH}` };
-    for (const words of [`templates install --dir ${release.dir}`, 'new -t curfew -a my-app --init', 'build'])
-      await succeeds(run(process.env.SPIN_BIN, words.split(' '), { cwd: here.dir, env }));
-  } else {
-    for (const name of ['spin.toml', 'README.md']) {
-      const text = release.read(`templates/curfew/content/${name}`);
-      here.write(
-        name,
-        text.replace(/{{.*?}}/g, (field) => (field.includes('snake') ? 'my_app' : 'my-app')),
-      );
-    }
-  }
-  return here;
-}
-
-test('an app from the template is not served until its README has been followed, and is then guarded', async (t) => {
-  const [port, here] = [await freePort(), await fromTemplate(await unpackedRelease())];
-  // It stands in for what cargo builds, which would take a minute.
-  here.write('target/wasm32-wasip2/release/my_app.wasm', WASM);
-  await assert.rejects(up(t, here, port, { plain: true }), /guard.wasm|no Curfew in it/);
-  for (const [, words] of here.read('README.md').matchAll(/^curfew (.*)/gm))
-    await succeeds(here.curfew(words.replace('3000', port), { input: PASSWORD }));
-  await up(t, here, port, { plain: true });
-  await visit(`http://localhost:${port}`, '/');
 });
 
 test('an app keeps a display_name of its own', async () => {

@@ -1,41 +1,18 @@
-// `up`, `render` and the release archive, as a new user meets them.
+// `up` and `render`, as a new user meets them.
 
 import assert from 'node:assert/strict';
-import { existsSync, readdirSync } from 'node:fs';
-import { dirname, join } from 'node:path';
+import { readdirSync } from 'node:fs';
+import { join } from 'node:path';
 import { test } from 'node:test';
 import { parse } from 'yaml';
 import { startProvider } from '../provider/provider.js';
-import { succeeds, unpackedRelease, workspace } from '../support/cli.js';
+import { succeeds, workspace } from '../support/cli.js';
 import { curfewBin, runtime, variables } from '../support/curfew.js';
 import { send } from '../support/http.js';
-import {
-  atEnd,
-  cleanEnv,
-  freePort,
-  isListening,
-  root,
-  run,
-  startServer,
-  tempDir,
-  until,
-} from '../support/process.js';
+import { freePort, isListening, tempDir, until } from '../support/process.js';
+import { plainUp, serveFor } from '../support/up.js';
 
 const input = "it's $ecret";
-const NO_RUST = { PATH: '/usr/bin:/bin' };
-
-/** Plain `spin up` where there is Spin; else the same folder on the embedded host. */
-function plainUp(t, cwd, port, program = curfewBin) {
-  const [command, ...args] =
-    runtime === 'spin' ? [process.env.SPIN_BIN, 'up'] : [program, 'up', '--runtime', 'embedded'];
-  return serveFor(t, command, [...args, '--listen', `127.0.0.1:${port}`], port, { cwd });
-}
-
-async function serveFor(t, command, args, port, { cwd, env }) {
-  const server = await startServer(command, args, port, { cwd, env: { ...cleanEnv, ...NO_RUST, ...env } });
-  atEnd(t, () => server.kill());
-  return server;
-}
 
 test('render writes a folder that runs by itself, and a SpinApp with no secret in it', async (t) => {
   const [port, provider, here] = [await freePort(), await startProvider(), workspace()];
@@ -117,39 +94,4 @@ test('with no root certificates the embedded host serves local users, and names 
   const provider = variables({ oidc_issuer: `https://localhost:${await freePort()}`, oidc_client_id: 'a' });
   const { stderr } = await here.curfew('up --runtime embedded', { env: { ...env, ...provider } });
   assert.match(stderr, /no root certificates; install ca-certificates/);
-});
-
-test('the release archive holds every page of the docs, and all that they link to', async () => {
-  const here = await unpackedRelease();
-  const pages = readdirSync(join(root, 'docs')).filter((name) => name.endsWith('.md'));
-  const links = ['README.md', ...pages.map((name) => `docs/${name}`)].flatMap((page) =>
-    [...here.read(page).matchAll(/]\((?!https?:)([^)#]+)/g)].map(([, path]) => join(dirname(page), path)),
-  );
-  assert.ok(links.includes('examples/proxy/Caddyfile'));
-  assert.deepEqual(
-    links.filter((path) => !existsSync(join(here.dir, path))),
-    [],
-  );
-  const manifest = here.read('spin.toml') + here.read('examples/spin-app/guarded.toml');
-  for (const [, source] of manifest.matchAll(/^source = "(.*)"/gm))
-    assert.ok(existsSync(join(here.dir, source)), source);
-});
-
-test('the release archive checks out, and runs the main job with no Rust on PATH', async (t) => {
-  const [here, elsewhere] = [await unpackedRelease(), workspace()];
-  for (const cwd of [join(root, 'target/dist'), here.dir])
-    await succeeds(run('sha256sum', ['--check', 'SHA256SUMS'], { cwd }));
-
-  const program = join(here.dir, 'curfew');
-  for (const [cwd, start] of [
-    [here.dir, (port) => plainUp(t, here.dir, port, program)],
-    [elsewhere.dir, (port) => serveFor(t, program, ['up'], port, { cwd: elsewhere.dir })],
-  ]) {
-    const port = await freePort();
-    const curfew = (words) => succeeds(run(program, words.split(' '), { cwd, input, env: NO_RUST }));
-    await curfew(`init --public-url http://localhost:${port}`);
-    await curfew('user add carol');
-    await start(port);
-    await curfew('smoke -u carol');
-  }
 });

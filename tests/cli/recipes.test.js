@@ -51,7 +51,7 @@ test('the first page leads from an empty folder to an app that is signed in to a
 
 test('a Spin app is guarded by the printed commands, and the printed rules hold', async (t) => {
   const { dir, read, write } = workspace({
-    'spin.toml': readFileSync(join(root, 'tests/cli/shop.toml')),
+    'spin.toml': readFileSync(join(root, 'tests/support/shop.toml')),
     'shop.wasm': readFileSync(join(root, 'target/components/example-api.wasm')),
   });
   const ports = { 3000: await freePort() };

@@ -56,7 +56,10 @@ pub fn test(chosen: Vec<PathBuf>) -> Result<()> {
     }
     step("Unit tests");
     cargo().args(["test", "--locked", "--release"]).run()?;
-    node_test(&test_files(&["http", "browser", "integrations", "cli", "faults"])?, "sqlite")?;
+    node_test(
+        &test_files(&["http", "browser", "integrations", "cli", "faults", "release"])?,
+        "sqlite",
+    )?;
     node_test(&test_files(&["http"])?, "redis")
 }
 
