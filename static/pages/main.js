@@ -2,18 +2,8 @@
 
 import { base, curfew, showCard } from './app.js';
 import { alertOf, button, h } from './dom.js';
+import { routes } from './routes.js';
 import { showSignedOut } from './signed-out.js';
-
-/** @type {Record<string, () => Promise<{render: () => Promise<void>}>>} */
-const pages = {
-  '/': () => import('./dashboard.js'),
-  '/account': () => import('./dashboard.js'),
-  '/login': () => import('./login.js'),
-  '/logout': () => import('./logout.js'),
-  '/oidc/callback': () => import('./callback.js'),
-  '/sessions': () => import('./sessions.js'),
-  '/admin': () => import('./admin.js'),
-};
 
 // Nothing of a user stays in the back-forward cache, and a restored page asks again who is there.
 addEventListener('pagehide', () => document.body.replaceChildren());
@@ -29,10 +19,12 @@ curfew.addEventListener('unreachable', (event) => {
 });
 
 const path = location.pathname.startsWith(base) ? location.pathname.slice(base.length) : location.pathname;
-const load = pages[path.replace(/\/+$/, '') || '/'];
-if (load) {
+const moduleName = routes[path.replace(/\/+$/, '') || '/'];
+if (moduleName) {
   try {
-    await (await load()).render();
+    /** @type {{render: () => Promise<void>}} */
+    const page = await import(`./${moduleName}.js`);
+    await page.render();
   } catch (error) {
     const again = button('Try again', () => location.reload(), 'primary');
     showCard('Problem', h('h1', {}, 'Something went wrong'), alertOf(error), again);
