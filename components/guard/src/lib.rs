@@ -6,11 +6,11 @@ mod relay;
 use curfew_core::{
     Result,
     gate::Gate,
-    http::{Request, Response, page::explain},
+    http::{Request, Response},
     session::LiveSession,
     settings::Access,
 };
-use curfew_spin::{self as spin, Incoming, Spin, into_wasi, settings};
+use curfew_spin::{self as spin, Incoming, Spin, explain, into_wasi, settings};
 use spin_sdk::wasip3::http::types;
 
 curfew_spin::export!(guard);
@@ -32,7 +32,7 @@ async fn guard(raw: types::Request) -> Result<types::Response, types::ErrorCode>
         Err(error) if error.status == 401 && head.is_navigation() => {
             into_wasi(Response::redirect(gate.sign_in_url(None, head.target())))
         }
-        Err(error) => into_wasi(explain(gate.site, None, &head, error)),
+        Err(error) => into_wasi(explain(gate.site, None, &head, error).await),
     }
 }
 

@@ -2,14 +2,15 @@
 
 use curfew_core::{
     Result,
-    http::{Request, Response, no_such_route, page::explain},
+    http::{Request, Response, no_such_route},
+    settings::Apps,
 };
 use curfew_spin::{self as spin, Incoming, settings};
 
 curfew_spin::serve!(route);
 
 async fn route(request: Request, _: Incoming) -> Result<Response> {
-    let (gate, apps) = (spin::gate().await?, settings::apps().await?);
+    let (gate, apps) = (spin::gate().await?, settings::get::<Apps>().await?);
     request.require_method("GET")?;
     let (tenant, hosts) = (&gate.site.url, request.headers("x-forwarded-host"));
     let app = apps.at(&hosts);
@@ -28,5 +29,8 @@ async fn route(request: Request, _: Incoming) -> Result<Response> {
         (_, Err(error)) => Err(error.clone()),
         _ => Err(no_such_route()),
     };
-    Ok(outcome.unwrap_or_else(|error| explain(gate.site, app.ok(), &request, error)))
+    match outcome {
+        Err(error) => Ok(spin::explain(gate.site, app.ok(), &request, error).await),
+        answer => answer,
+    }
 }

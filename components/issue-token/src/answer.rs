@@ -7,7 +7,7 @@ use curfew_core::{
     oidc::Provider,
     platform::SECOND,
     session::{Authenticated, Bind, SignedIn, Tokens},
-    settings::SessionMode,
+    settings::{LogoutHint, SessionMode},
     subject::Caller,
 };
 use curfew_spin::{Spin, settings};
@@ -43,7 +43,7 @@ pub async fn begin(
     return_to: Option<&ReturnTo>,
 ) -> Result<Response> {
     let invites = matches!(bind, Bind::Later);
-    let signed_in = gate.sessions().start(user, caller, settings::lifetimes().await?, bind).await?;
+    let signed_in = gate.sessions().start(user, caller, settings::get().await?, bind).await?;
     let response = answer(gate, request, &signed_in, return_to).await?;
     if !invites {
         return Ok(response);
@@ -60,12 +60,13 @@ pub async fn answer(
     let (url, session) = (&gate.site.url, &signed_in.session);
     let mut end_session_url = None;
     if session.provider_login().is_some()
-        && let Some(provider) = settings::provider().await?
+        && let Some(provider) = settings::get().await?
     {
-        end_session_url =
-            Provider::new(&Spin, url, provider, 0).end_session_url(signed_in.hint.as_ref()).await?;
+        let LogoutHint(sends_hint) = *settings::get().await?;
+        let hint = signed_in.hint.as_ref().filter(|_| sends_hint);
+        end_session_url = Provider::new(&Spin, url, provider, 0).end_session_url(hint).await?;
     }
-    let tokens = Tokens::issue(&Spin, gate.keyring, url, settings::lifetimes().await?, signed_in)?;
+    let tokens = Tokens::issue(&Spin, gate.keyring, url, settings::get().await?, signed_in)?;
     let in_body = gate.site.mode == SessionMode::Bearer;
     let response = Response::json(
         200,

@@ -39,8 +39,7 @@ async fn route(request: Request, incoming: Incoming) -> Result<Response> {
         require_same_origin(gate.site.url.origin(), &request)?;
     }
     let (body, caller) = (incoming.body(&request).await?, spin::caller(&request).await?);
-    let (context, lifetimes) =
-        (Context { gate, request, body, caller }, settings::lifetimes().await?);
+    let (context, lifetimes) = (Context { gate, request, body, caller }, settings::get().await?);
     match &*route {
         REGISTER_ROUTE => gate.register_device(&context.request, &context.caller).await,
         RENEW_ROUTE => gate.renew_device(&context.request, lifetimes, &context.caller).await,
@@ -58,7 +57,7 @@ async fn login(Context { gate, request, body, caller }: &Context) -> Result<Resp
         password: String,
     }
     let login: Login = body.json("{username, password}")?;
-    let bind = gate.way_to_bind(request, *settings::device_binding().await?)?;
+    let bind = gate.way_to_bind(request, *settings::get().await?)?;
     let user = gate.passwords().check(&login.username, &login.password, caller).await?;
     let response = begin(gate, request, caller, user, bind, None).await?;
     Ok(response.cookies(Cookies::read(gate.site, request).clear([Name::SigningOut])))
@@ -69,12 +68,12 @@ async fn callback(Context { gate, request, body, caller }: &Context) -> Result<R
     let client = examine::client(PROVIDER_PATIENCE).await?;
     let cookies = Cookies::read(gate.site, request);
     let callback: Callback = body.json("{code, state, iss?}")?;
-    let bind = gate.way_to_bind(request, *settings::device_binding().await?)?;
+    let bind = gate.way_to_bind(request, *settings::get().await?)?;
     let anchor = Anchor::read(&cookies, request);
     let matched = callback.match_attempt(Spin.now(), gate.keyring, url, &cookies, anchor)?;
 
     let finish = async {
-        let user = client.sign_in(&matched, settings::admission().await?, caller).await?;
+        let user = client.sign_in(&matched, settings::get().await?, caller).await?;
         let response = begin(gate, request, caller, user, bind, Some(matched.return_to())).await?;
         Result::Ok(response.cookies(cookies.clear([Name::SignedOut, Name::SigningOut])))
     };
@@ -90,7 +89,7 @@ async fn refresh(Context { gate, request, body, caller }: &Context) -> Result<Re
     }
     let Refresh { refresh_token } = body.json("{refreshToken}")?;
     let signed_in = gate.refresh(request, refresh_token.as_deref(), caller).await?;
-    if let (Some(_), Some(provider)) = (&signed_in.hint, settings::provider().await?) {
+    if let (Some(_), Some(provider)) = (&signed_in.hint, settings::get().await?) {
         let provider = Provider::new(&Spin, &gate.site.url, provider, PROVIDER_PATIENCE);
         spin::hurry(
             WATCH_PATIENCE,

@@ -7,7 +7,9 @@ use curfew_core::{
     },
     oidc::{self, LoginAttempt, Provider},
     platform::{Millis, SECOND},
-    settings::{DeviceBinding, Prompt, SessionMode, Site},
+    settings::{
+        DeviceBinding, DisplayName, LocalUsers, Prompt, ProviderSettings, SessionMode, Site,
+    },
 };
 use curfew_spin::{Incoming, Spin, settings};
 use serde::Serialize;
@@ -17,7 +19,7 @@ const PROVIDER_PATIENCE: Millis = 5 * SECOND;
 curfew_spin::serve!(route);
 
 async fn route(request: Request, _: Incoming) -> Result<Response> {
-    let site = settings::site().await?;
+    let site: &Site = settings::get().await?;
     request.require_method("GET")?;
     match site.url.route(request.path()) {
         "/api/v1/auth/config" => config(site, &request).await,
@@ -54,34 +56,34 @@ async fn config(site: &Site, request: &Request) -> Result<Response> {
     // Only when asked: it needs the store and perhaps the provider, and a login page needs neither.
     let is_asked = request.parameter("include").as_deref() == Some("endSessionUrl");
     let mut end_session_url = None;
-    if let Some(provider) = settings::provider().await?.as_ref().filter(|_| is_asked) {
+    let provider: &Option<ProviderSettings> = settings::get().await?;
+    if let Some(provider) = provider.as_ref().filter(|_| is_asked) {
         let provider = Provider::new(&Spin, &site.url, provider, PROVIDER_PATIENCE);
         end_session_url = provider.bare_end_session_url().await?.map(String::from);
     }
     let config = Config {
         app_name: &site.app_name,
-        display_name: &site.display_name,
-        local: !settings::local_users().await?.is_empty(),
-        sso: settings::provider().await?.is_some(),
+        display_name: &settings::get::<DisplayName>().await?.0,
+        local: !settings::get::<LocalUsers>().await?.is_empty(),
+        sso: provider.is_some(),
         cookies: site.mode == SessionMode::Cookie,
         end_session_url,
-        device_binding: Some(*settings::device_binding().await?)
-            .filter(|b| *b != DeviceBinding::Off),
+        device_binding: Some(*settings::get().await?).filter(|b| *b != DeviceBinding::Off),
     };
     Ok(Response::json(200, &config))
 }
 
 async fn redirect(site: &Site, request: &Request) -> Result<Response> {
-    let provider = oidc::required(settings::provider().await?)?;
+    let provider = oidc::required(settings::get().await?)?;
     let cookies = Cookies::read(site, request);
-    let forced = *settings::prompt().await? == Prompt::Always
+    let forced = *settings::get::<Prompt>().await? == Prompt::Always
         || cookies.has(Name::SignedOut)
         || cookies.has(Name::SigningOut);
     let return_to = ReturnTo::parse(&site.url, request.parameter("return_to").as_deref());
-    let mut attempt = LoginAttempt::begin(&Spin, provider, return_to, forced);
+    let mut attempt = LoginAttempt::begin(&Spin, *settings::get().await?, return_to, forced);
 
     let anchor = Anchor::read(&cookies, request);
-    let keep = attempt.cookies(&Spin, settings::keyring().await?, &site.url, &cookies, anchor)?;
+    let keep = attempt.cookies(&Spin, settings::get().await?, &site.url, &cookies, anchor)?;
     let provider = Provider::new(&Spin, &site.url, provider, PROVIDER_PATIENCE);
     Ok(Response::redirect(provider.authorization_url(&attempt).await?).cookies(keep))
 }

@@ -31,7 +31,7 @@ async fn logout(request: Request, incoming: Incoming) -> Result<Response> {
     if let Some(session) = &session {
         gate.sessions().sign_out(session, scope, &spin::caller(&request).await?).await?;
     }
-    if *settings::prompt().await? == Prompt::AfterLogout {
+    if *settings::get::<Prompt>().await? == Prompt::AfterLogout {
         cookies.push(Cookies::read(gate.site, &request).set(Name::SignedOut, "1", LONGEST));
     }
     Ok(Response::signed_out(session.map(|_| scope)).cookies(cookies))

@@ -6,7 +6,7 @@ use curfew_core::{
     oidc::{self, MAX_WEBHOOK_BYTES, Provider, WebhookSignature, front_channel_notice},
     platform::{Clock, MINUTE, Millis, SECOND},
     session::{Notice, Sessions},
-    settings::PublicUrl,
+    settings::{PublicUrl, WebhookSecret},
 };
 use curfew_spin::{self as spin, Incoming, Spin, settings};
 
@@ -20,7 +20,7 @@ const PROVIDER_PATIENCE: Millis = 5 * SECOND;
 curfew_spin::serve!(route);
 
 async fn route(request: Request, incoming: Incoming) -> Result<Response> {
-    let url = settings::public_url().await?;
+    let url: &PublicUrl = settings::get().await?;
     match url.route(request.path()) {
         "/api/v1/auth/oidc/backchannel-logout" => {
             let body = incoming.body(&request).await?;
@@ -77,7 +77,7 @@ async fn back_channel(
     request: &Request,
     token: Result<String>,
 ) -> Result<Response> {
-    let provider = oidc::required(settings::provider().await?)?;
+    let provider = oidc::required(settings::get().await?)?;
     let (token, caller, mut is_awaited) = (token?, spin::caller(request).await?, false);
     let arrival = Spin.now();
     see_through(async move || {
@@ -90,7 +90,7 @@ async fn back_channel(
 }
 
 async fn front_channel(url: &'static PublicUrl, request: &Request) -> Result<Response> {
-    let provider = oidc::required(settings::provider().await?)?;
+    let provider = oidc::required(settings::get().await?)?;
     let notice =
         front_channel_notice(provider, request.parameter("iss"), request.parameter("sid"))?;
     apply(url, request, notice).await?;
@@ -110,7 +110,7 @@ async fn webhook(
     incoming: Incoming,
 ) -> Result<Response> {
     let off = || Code::NotFound.because("The webhook is off: `logto_webhook_secret` is not set.");
-    let secret = settings::webhook_secret().await?.0.as_ref().ok_or_else(off);
+    let secret = settings::get::<WebhookSecret>().await?.0.as_ref().ok_or_else(off);
     let signature = WebhookSignature::parse(request.header("logto-signature-sha-256").as_deref());
     let limit =
         if secret.is_ok() && signature.is_ok() { MAX_WEBHOOK_BYTES } else { MAX_BODY_BYTES };

@@ -5,7 +5,7 @@ use crate::asset::{self, Asset};
 use curfew_core::{
     Result,
     http::{Request, Response, no_such_route},
-    settings::Image,
+    settings::{AccentColor, Image, Logo},
 };
 use curfew_spin::settings;
 
@@ -20,7 +20,7 @@ const LIGHT: [Color; 2] = [[0xf4, 0xf4, 0xf9], WHITE];
 const DARK: [Color; 2] = [[0x11, 0x11, 0x1b], [0x1c, 0x1c, 0x2b]];
 
 pub async fn logo(request: &Request) -> Result<Response> {
-    let response = match settings::logo().await.ok().and_then(|logo| logo.0.as_ref()) {
+    let response = match settings::get::<Logo>().await.ok().and_then(|logo| logo.0.as_ref()) {
         Some(Image { media_type, bytes }) => Asset::plain(media_type, bytes).answer(request),
         None => asset::find("icon.svg").ok_or_else(no_such_route)?.answer(request),
     };
@@ -32,7 +32,7 @@ pub async fn logo(request: &Request) -> Result<Response> {
 }
 
 pub async fn accent(request: &Request) -> Response {
-    let color = settings::accent_color().await.ok().and_then(|accent| accent.0);
+    let color = settings::get::<AccentColor>().await.ok().and_then(|accent| accent.0);
     let sheet = color.map(|color| {
         let (light, dark) = (scheme(color, LIGHT, BLACK), scheme(color, DARK, WHITE));
         format!(":root{{{light}}}@media (prefers-color-scheme:dark){{:root{{{dark}}}}}")

@@ -5,6 +5,7 @@ use curfew_core::{
     gate::Gate,
     http::{Request, Response},
     platform::SECOND,
+    settings::IntrospectionSecret,
     subject::{Profile, SessionId, Subject},
 };
 use curfew_spin::{Incoming, Spin, settings};
@@ -37,7 +38,7 @@ pub async fn answer(
     incoming: Incoming,
 ) -> Result<Response> {
     let off = || Code::NotFound.because("Introspection is off: `introspection_secret` is not set.");
-    let secret = settings::introspection_secret().await?.0.as_ref().ok_or_else(off)?;
+    let secret = settings::get::<IntrospectionSecret>().await?.0.as_ref().ok_or_else(off)?;
     request.require_method("POST")?;
     let body = incoming.body(request).await?;
     let mut offered = request

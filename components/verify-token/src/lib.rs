@@ -11,6 +11,7 @@ use curfew_core::{
     store::Keys,
     subject::{Profile, SessionId, Subject},
 };
+use curfew_schema::Component;
 use curfew_spin::{self as spin, Incoming, Spin, settings};
 use futures::FutureExt;
 use serde::Serialize;
@@ -85,12 +86,12 @@ async fn health(request: &Request) -> Result<Response> {
         status: &'static str,
     }
     request.require_method("GET")?;
-    let variables = settings::read(&curfew_core::settings::names()).await?;
+    let variables = settings::read(Component::VerifyToken.settings().collect()).await?;
     let problems = curfew_core::settings::problems(&variables);
     if !problems.is_empty() {
         let sentences: Vec<_> = problems.into_iter().map(|problem| problem.description).collect();
         return Err(Code::Misconfigured.because(sentences.join(" ")));
     }
-    Spin.get(&Keys::new(settings::public_url().await?).health()).await?;
+    Spin.get(&Keys::new(settings::get().await?).health()).await?;
     Ok(Response::json(200, &Health { status: "ok" }))
 }

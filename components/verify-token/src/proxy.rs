@@ -3,13 +3,11 @@
 use curfew_core::{
     Code, Error, Result,
     gate::Gate,
-    http::{
-        Request, Response, cookies::without_ours, identity_headers, page::explain, required_roles,
-    },
+    http::{Request, Response, cookies::without_ours, identity_headers, required_roles},
     session::LiveSession,
-    settings::{App, is_plain},
+    settings::{App, Apps, is_plain},
 };
-use curfew_spin::{Spin, settings};
+use curfew_spin::{Spin, explain, settings};
 
 /// With it, the answer has the cookies to pass on. No script can send a header whose name begins so,
 /// and none may read the app's cookies from our answer.
@@ -20,13 +18,13 @@ pub async fn answer(gate: &Gate<'_, Spin>, request: &Request, route: &str) -> Re
     let roles = required_roles(request).inspect_err(Error::log)?;
     let mut app = None;
     if route.ends_with("/app") {
-        match settings::apps()
+        match settings::get::<Apps>()
             .await?
             .at(&request.headers("x-forwarded-host"))
             .inspect_err(Error::log)
         {
             Ok(listed) => app = Some(listed),
-            Err(error) => return Ok(explain(gate.site, None, request, error)),
+            Err(error) => return Ok(explain(gate.site, None, request, error).await),
         }
     }
     let is_optional = route.starts_with("/api/v1/auth/identify");
@@ -39,11 +37,11 @@ pub async fn answer(gate: &Gate<'_, Spin>, request: &Request, route: &str) -> Re
         Err(error) if error.status == 401 && request.is_navigation() => {
             return Ok(to_sign_in(gate, request, app, error));
         }
-        Err(error) => return Ok(explain(gate.site, app, request, error)),
+        Err(error) => return Ok(explain(gate.site, app, request, error).await),
     };
     Ok(match roles.iter().try_for_each(|role| role.check(session.profile())) {
         Ok(()) => pass(gate, request, Some(&session)),
-        Err(error) => explain(gate.site, app, request, error),
+        Err(error) => explain(gate.site, app, request, error).await,
     })
 }
 

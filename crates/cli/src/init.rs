@@ -7,7 +7,7 @@ use crate::{
     tenants::{self, Clash, DEFAULT_FILE, env_file, env_name},
 };
 use anyhow::{Result, ensure};
-use curfew_core::settings::{Group, ProviderSettings, PublicUrl, Variables};
+use curfew_core::settings::{FromVariables, ProviderSettings, PublicUrl, Variables};
 use serde_json::json;
 use std::path::{Path, PathBuf};
 

@@ -13,7 +13,7 @@ use crate::{
     oidc::KeySet,
     platform::Answer,
     proof::Proof,
-    settings::{self, Access, Group, PathRules, PublicUrl, Site, Variables},
+    settings::{self, Access, FromVariables, PathRules, PublicUrl, Site, Variables},
     store::Keys,
     subject::Subject,
 };
@@ -40,7 +40,7 @@ pub fn return_path(text: &str) {
 
 /// Every refusal names a setting, and an accepted URL is safe in a key and already in its final form.
 pub fn setting(text: &str) {
-    let names = settings::names();
+    let names: Vec<_> = curfew_schema::settings().map(|setting| setting.name).collect();
     let mut variables = Variables::default();
     names.iter().for_each(|name| variables.set(*name, text));
     assert!(

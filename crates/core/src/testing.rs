@@ -9,7 +9,7 @@ use crate::{
         Authenticated, Bind, DeviceKey, Examination, LiveSession, Login, Passed, Scope, SignedIn,
         Step, Testimony, Tokens, Witness,
     },
-    settings::{Group, LocalUsers, ProviderSettings, Site, Variables},
+    settings::{FromVariables, LocalUsers, ProviderSettings, Site, Variables},
     subject::{Caller, Profile, ProviderLogin, Subject},
     token::{Keyring, SignedToken},
 };
@@ -32,7 +32,7 @@ pub fn variables(pairs: &[(&str, &str)]) -> Variables {
     variables
 }
 
-pub fn group<G: Group>(pairs: &[(&str, &str)]) -> G {
+pub fn group<G: FromVariables>(pairs: &[(&str, &str)]) -> G {
     G::parse(&variables(pairs)).unwrap()
 }
 
@@ -152,7 +152,7 @@ impl Node {
         String::from_utf8(self.data.borrow().get(PROVIDER).cloned().unwrap_or(b"0".into())).unwrap()
     }
 
-    fn group<G: Group>(&self) -> G {
+    fn group<G: FromVariables>(&self) -> G {
         group(&self.settings.borrow())
     }
 
@@ -162,6 +162,7 @@ impl Node {
             lifetimes: &self.group(),
             admission: &self.group(),
             provider: provider.as_ref(),
+            client: &self.group(),
             binding: self.group(),
             session: session.clone(),
             is_use,

@@ -12,6 +12,7 @@ use curfew_core::{
     oidc::{self, Client, Provider},
     platform::{Millis, SECOND},
     session::{Examination, LiveSession, Passed, Step},
+    settings::ProviderSettings,
     subject::{Caller, SessionId, Subject},
 };
 use serde::{Serialize, de::DeserializeOwned};
@@ -23,10 +24,11 @@ const PROVIDER_PATIENCE: Millis = 15 * SECOND;
 type Verdict = Option<(Code, String)>;
 
 pub async fn client(patience: Millis) -> Result<Client<'static, Spin>> {
-    let (gate, provider) = (gate().await?, oidc::required(settings::provider().await?)?);
+    let (gate, provider) = (gate().await?, oidc::required(settings::get().await?)?);
     Ok(Client {
         provider: Provider::new(&Spin, &gate.site.url, provider, patience),
-        secret: settings::client_secret().await?,
+        settings: settings::get().await?,
+        secret: settings::get().await?,
         keyring: gate.keyring,
     })
 }
@@ -34,10 +36,11 @@ pub async fn client(patience: Millis) -> Result<Client<'static, Spin>> {
 async fn examine(session: LiveSession, is_use: bool, caller: Option<Caller>) -> Result<Passed> {
     let sessions = gate().await?.sessions();
     let exam = Examination {
-        lifetimes: settings::lifetimes().await?,
-        admission: settings::admission().await?,
-        provider: settings::provider().await?.as_ref(),
-        binding: *settings::device_binding().await?,
+        lifetimes: settings::get().await?,
+        admission: settings::get().await?,
+        provider: settings::get::<Option<ProviderSettings>>().await?.as_ref(),
+        client: settings::get().await?,
+        binding: *settings::get().await?,
         session,
         is_use,
         caller,

@@ -20,11 +20,12 @@ pub use store::increment_here;
 pub use {curfew_executor::export as abi, serve::log_failure};
 
 use curfew_core::{
-    Code, Result, digest,
+    Code, Error, Result, digest,
     gate::Gate,
-    http::Request,
+    http::{Request, Response, page},
     password,
     platform::{Clock, Hasher, Millis, Random, SECOND},
+    settings::{App, Site},
     subject::Caller,
 };
 use futures::FutureExt;
@@ -89,14 +90,22 @@ pub async fn gate() -> Result<&'static Gate<'static, Spin>> {
     once(&GATE, async || {
         Ok(Gate {
             platform: &Spin,
-            site: settings::site().await?,
-            keyring: settings::keyring().await?,
-            users: settings::local_users().await?,
+            site: settings::get().await?,
+            keyring: settings::get().await?,
+            users: settings::get().await?,
         })
     })
     .await
 }
 
 pub async fn caller(request: &Request) -> Result<Caller> {
-    Ok(request.caller(settings::trusted_proxies().await?))
+    Ok(request.caller(settings::get().await?))
+}
+
+/// The answer to a refused request: a page for a person, and JSON for a program.
+pub async fn explain(site: &Site, app: Option<&App>, request: &Request, error: Error) -> Response {
+    match settings::get().await {
+        Ok(name) => page::explain(site, name, app, request, error),
+        Err(misconfigured) => misconfigured.into(),
+    }
 }

@@ -5,7 +5,7 @@ use curfew_core::{
     error::excerpt,
     log::{PLACE, Place},
     platform::Clock,
-    settings::{Group, PublicUrl, Variables},
+    settings::{FromVariables, PublicUrl, Variables},
 };
 use std::sync::OnceLock;
 

@@ -7,6 +7,7 @@ use curfew_core::{
     http::{Request, Response},
     settings::invalid,
 };
+use curfew_schema::PrivateComponent;
 use std::{str::FromStr, sync::OnceLock};
 
 // Headers, which the runtime does not trace, and which no URL from a provider can spell.
@@ -16,9 +17,9 @@ const ANSWER: &str = "curfew-answer";
 /// The variable that names a component, and its value once it has been read.
 pub(crate) struct Private(&'static str, OnceLock<String>);
 
-pub(crate) static COUNTER: Private = Private("counter_component", OnceLock::new());
-pub(crate) static EXAMINER: Private = Private("examiner_component", OnceLock::new());
-pub(crate) static HASHER: Private = Private("hasher_component", OnceLock::new());
+pub(crate) static COUNTER: Private = Private(PrivateComponent::COUNTER.variable, OnceLock::new());
+pub(crate) static EXAMINER: Private = Private(PrivateComponent::EXAMINER.variable, OnceLock::new());
+pub(crate) static HASHER: Private = Private(PrivateComponent::HASHER.variable, OnceLock::new());
 
 impl Private {
     /// An older manifest names none.

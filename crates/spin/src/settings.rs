@@ -3,30 +3,65 @@
 use crate::once;
 use curfew_core::{
     Result,
-    settings::{
-        ADDED, AccentColor, Admission, Apps, ClientSecret, DeviceBinding, Group,
-        IntrospectionSecret, Lifetimes, LocalUsers, Logo, PathRules, Prompt, ProviderSettings,
-        PublicUrl, Site, TrustedProxies, Variables, WebhookSecret, invalid,
-    },
+    settings::{FromVariables, PathRules, Variables, invalid},
     subject::AnyRole,
-    token::Keyring,
 };
+use curfew_schema::{Setting, VERSION_VARIABLE};
+use futures::FutureExt;
 use spin_sdk::variables::{self, Error};
-use std::sync::OnceLock;
+use std::{
+    any::{Any, TypeId},
+    cell::RefCell,
+    sync::OnceLock,
+};
 
-/// A variable that the manifest does not grant is an error, so that no default applies by accident.
-/// Only those that an older manifest lacks may be left out.
-pub async fn read(names: &[&str]) -> Result<Variables> {
+thread_local! {
+    static PARSED: RefCell<Vec<(TypeId, &'static dyn Any)>> = const { RefCell::new(Vec::new()) };
+}
+
+/// The settings of type `T`. A failure is not kept, so the next request reads them again.
+pub async fn get<T: FromVariables + 'static>() -> Result<&'static T> {
+    if let Some(parsed) = kept() {
+        return Ok(parsed);
+    }
+    // Boxed, or every later request would carry room for it.
+    let parsed = T::parse(&read(T::settings().collect()).boxed_local().await?)?;
+    // Another request may have parsed them meanwhile.
+    Ok(kept().unwrap_or_else(|| {
+        let parsed: &'static T = Box::leak(Box::new(parsed));
+        PARSED.with_borrow_mut(|all| all.push((TypeId::of::<T>(), parsed)));
+        parsed
+    }))
+}
+
+fn kept<T: 'static>() -> Option<&'static T> {
+    let is_it = |(id, _): &&(TypeId, _)| *id == TypeId::of::<T>();
+    PARSED.with_borrow(|all| all.iter().find(is_it)?.1.downcast_ref())
+}
+
+/// The text of these settings, unparsed.
+pub async fn read(settings: Vec<&Setting>) -> Result<Variables> {
     let mut found = Variables::default();
-    for name in names {
-        let added = ADDED.iter().find(|(added, _)| added == name);
-        let value = optional(name).await?.or(added.map(|(_, value)| (*value).to_owned()));
-        found.set(
-            *name,
-            value.ok_or_else(|| invalid(name, "is not granted to this component in spin.toml"))?,
-        );
+    for setting in settings {
+        let value = match optional(setting.name).await? {
+            Some(value) => value,
+            None => not_granted(setting).await?.to_owned(),
+        };
+        found.set(setting.name, value);
     }
     Ok(found)
+}
+
+/// The value of a setting that the manifest does not grant, if the manifest is older than the setting.
+async fn not_granted(setting: &Setting) -> Result<&'static str> {
+    let version = match optional(VERSION_VARIABLE).await? {
+        None => 1,
+        Some(text) => {
+            text.trim().parse().map_err(|_| invalid(VERSION_VARIABLE, "must be a number"))?
+        }
+    };
+    let lost = || invalid(setting.name, "is not granted to this component in spin.toml");
+    setting.value_if_not_granted(version).ok_or_else(lost)
 }
 
 /// `None` if the manifest does not grant it.
@@ -88,32 +123,4 @@ async fn restriction(name: &str, near_misses: &[&str]) -> Result<String> {
             Ok(String::new())
         }
     }
-}
-
-macro_rules! groups {
-    ($($name:ident: $group:ty,)*) => {$(
-        pub async fn $name() -> Result<&'static $group> {
-            static CELL: OnceLock<$group> = OnceLock::new();
-            once(&CELL, async || Group::parse(&read(<$group>::NAMES).await?)).await
-        }
-    )*};
-}
-
-groups! {
-    public_url: PublicUrl,
-    site: Site,
-    apps: Apps,
-    device_binding: DeviceBinding,
-    logo: Logo,
-    accent_color: AccentColor,
-    keyring: Keyring,
-    lifetimes: Lifetimes,
-    local_users: LocalUsers,
-    provider: Option<ProviderSettings>,
-    client_secret: ClientSecret,
-    prompt: Prompt,
-    admission: Admission,
-    trusted_proxies: TrustedProxies,
-    webhook_secret: WebhookSecret,
-    introspection_secret: IntrospectionSecret,
 }

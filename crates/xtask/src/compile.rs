@@ -6,28 +6,19 @@ use crate::{
     toolchain,
 };
 use anyhow::{Context, Result};
+use curfew_schema::Component;
 use std::{
     env, fs,
     path::{Path, PathBuf},
 };
 
-/// What a deployment needs.
-pub const SHIPPED: [&str; 12] = [
-    "login-redirect",
-    "issue-token",
-    "verify-token",
-    "logout",
-    "handoff",
-    "account",
-    "provider-events",
-    "counter",
-    "examiner",
-    "hasher",
-    "spa",
-    "guard",
-];
 /// What only the example and the benchmark need.
 const OTHERS: [&str; 2] = ["example-api", "empty"];
+
+/// The packages of the components that a deployment needs.
+pub fn shipped() -> impl Iterator<Item = &'static str> + Clone {
+    Component::ALL.iter().map(|component| component.package())
+}
 
 pub fn all() -> Result<()> {
     components()?;
@@ -69,7 +60,7 @@ pub fn components() -> Result<()> {
     // A folder of its own: two compilers that share one keep rebuilding each other's work.
     let work = target_dir().join("wasm");
     build.args(["--locked", "--profile", "component", "--target-dir"]).arg(&work);
-    let names = SHIPPED.iter().chain(&OTHERS);
+    let names = shipped().chain(OTHERS);
     build.args(names.clone().flat_map(|name| ["--package", name])).run()?;
 
     let built = work.join(toolchain::TARGET).join("component");

@@ -29,7 +29,7 @@ pub fn archive() -> Result<()> {
     let curfew = compile::curfew();
     let binary = PathBuf::from(curfew.file_name().context("the binary has no name")?);
     let mut files = vec![(curfew, binary), ("docs/install.md".into(), "README.md".into())];
-    let components = compile::SHIPPED.iter().chain(&["example-api"]);
+    let components = compile::shipped().chain(["example-api"]);
     files.extend(
         components.map(|name| (compile::component(name), format!("components/{name}.wasm").into())),
     );

@@ -3,6 +3,7 @@
 mod compile;
 mod demo;
 mod dist;
+mod generate;
 mod layers;
 mod process;
 // The same test of Spin as `curfew up` makes.
@@ -36,7 +37,9 @@ enum Task {
         /// Run only these files of tests/
         files: Vec<PathBuf>,
     },
-    /// Check the layers, and run rustfmt, clippy, Prettier, ESLint and tsc
+    /// Write again what comes from the tables in crates/schema
+    Generate,
+    /// Check the layers and the generated files, and run rustfmt, clippy, Prettier, ESLint and tsc
     Lint,
     /// Measure speed, size and memory
     Bench {
@@ -56,6 +59,7 @@ fn run(task: Task) -> Result<()> {
         Task::Build { components: true } => compile::components(),
         Task::Build { components: false } => compile::all(),
         Task::Test { files } => suite::test(files),
+        Task::Generate => generate::write(),
         Task::Lint => suite::lint(),
         Task::Bench { args } => suite::bench(&args),
         Task::Dist => compile::all().and_then(|()| dist::archive()),

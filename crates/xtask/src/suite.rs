@@ -1,7 +1,7 @@
 //! The checks: lints, tests and the benchmark.
 
 use crate::{
-    compile, dist, layers,
+    compile, dist, generate, layers,
     process::{Run, cargo, step},
     tools::{self, Tool},
 };
@@ -32,6 +32,8 @@ const BENCH_TOOLS: [Tool; 5] = [
 pub fn lint() -> Result<()> {
     step("Layers");
     layers::check()?;
+    step("Generated files");
+    generate::check()?;
     tools::npm_packages()?;
     step("rustfmt");
     cargo().args(["fmt", "--all", "--check"]).run()?;

@@ -10,7 +10,7 @@ use crate::{
     tenants::{env_file, env_name},
 };
 use anyhow::{Context, Result, bail, ensure};
-use curfew_core::settings::{Group, PublicUrl, Site, Variables};
+use curfew_core::settings::{FromVariables, PublicUrl, Site, Variables};
 use toml_edit::{Formatted, Item, Key, Table, value, visit_mut::VisitMut};
 
 const APP_NAME: &str = "app_name";

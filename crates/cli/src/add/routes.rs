@@ -2,10 +2,9 @@
 
 use crate::deploy::manifest::{Manifest, Node};
 use anyhow::{Result, ensure};
+use curfew_schema::Page;
 
 const EVERYTHING: &str = "/...";
-/// Alone, Curfew serves these from `/...`. Here that route is left to the app.
-const PAGES: [&str; 6] = ["/login", "/logout", "/oidc/callback", "/account", "/sessions", "/admin"];
 
 /// A route as Spin reads it.
 struct Route<'a> {
@@ -87,7 +86,8 @@ impl<'a> Layout<'a> {
 
     /// The routes that one of the shipped manifest's becomes.
     pub fn place(&self, route: &str) -> Vec<String> {
-        let mut routes = if route == EVERYTHING { PAGES.to_vec() } else { vec![route] };
+        let mut routes =
+            if route == EVERYTHING { Page::routes_beside_an_app().collect() } else { vec![route] };
         routes.extend((route == EVERYTHING && self.needs_home).then_some("/"));
         let spell = |route| self.prefixes.iter().map(move |prefix| format!("{prefix}{route}"));
         routes.into_iter().flat_map(spell).collect()
@@ -134,13 +134,4 @@ impl<'a> Layout<'a> {
         }
         Ok(notes)
     }
-}
-
-#[test]
-fn every_page_has_a_route() {
-    let source = include_str!("../../../../components/spa/src/lib.rs");
-    let list = source.split_once("const PAGES").unwrap().1.split_once("];").unwrap().0;
-    let pages =
-        list.split('"').filter(|text| text.starts_with('/') && !text.starts_with("/curfew/"));
-    assert_eq!(pages.collect::<Vec<_>>(), PAGES);
 }

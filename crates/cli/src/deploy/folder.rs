@@ -1,7 +1,7 @@
 //! The folder that `curfew render` writes. It replaces only what an earlier run wrote there.
 
 use super::{kube::secret_key, manifest::Manifest};
-use crate::{files, tenants::SECRET_KEYS};
+use crate::{files, tenants::secret_keys};
 use anyhow::{Context, Result, bail, ensure};
 use std::{
     fs,
@@ -67,7 +67,7 @@ impl Folder {
                 );
             }
         }
-        let mut old_secrets = SECRET_KEYS.map(str::to_owned).to_vec();
+        let mut old_secrets: Vec<_> = secret_keys().into_iter().map(str::to_owned).collect();
         if let Ok(old) = Manifest::read(&path.join("spin.toml")) {
             let names =
                 old.section("variables").into_iter().map(|variable| variable.name().to_owned());

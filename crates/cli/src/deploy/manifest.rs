@@ -1,6 +1,6 @@
 //! What a `spin.toml` declares, and on which line. Whether it is valid is for the runtime to say.
 
-use crate::{files, output::wrong_call, tenants::SECRET_KEYS};
+use crate::{files, output::wrong_call, tenants::secret_keys};
 use anyhow::Result;
 use std::path::{Path, PathBuf};
 use toml::{
@@ -135,7 +135,7 @@ impl Manifest {
 
     pub fn is_secret(&self, name: &str) -> bool {
         let marked = self.declaration(name).and_then(|variable| variable.get("secret")?.as_bool());
-        SECRET_KEYS.contains(&name) || marked == Some(true)
+        secret_keys().contains(&name) || marked == Some(true)
     }
 
     pub fn default_of(&self, name: &str) -> Option<&str> {

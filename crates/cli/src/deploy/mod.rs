@@ -59,7 +59,7 @@ pub fn derive_origins(
         }
     }
     let mut free = Vec::new();
-    for name in OutboundOrigins::VARIABLES {
+    for name in OutboundOrigins::names() {
         match tenant.get(name).map(|value| value.map(secure_url)) {
             Ok(None) => free.push(name),
             Ok(Some(Ok(url))) => {

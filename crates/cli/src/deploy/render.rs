@@ -151,7 +151,7 @@ fn fit_defaults(manifest: &mut Manifest, variables: &mut BTreeMap<String, String
         manifest.defaults().map(|(name, default)| (name.to_owned(), default.to_owned())).collect();
     for (name, default) in defaults {
         // The routes and the outbound hosts are made from these.
-        let travels = name == "public_url" || OutboundOrigins::VARIABLES.contains(&name.as_str());
+        let travels = name == "public_url" || OutboundOrigins::names().any(|origin| origin == name);
         if !manifest.is_secret(&name) {
             if let Some(value) = variables.get(&name).filter(|_| travels) {
                 manifest.set_default(&name, Some(value));

@@ -13,10 +13,7 @@ use crate::{
     web::Web,
 };
 use anyhow::{Result, bail};
-use curfew_core::{
-    digest,
-    settings::{self, PublicUrl},
-};
+use curfew_core::{digest, settings::PublicUrl};
 use std::{
     net::{SocketAddr, ToSocketAddrs},
     path::{Path, absolute},
@@ -71,7 +68,7 @@ pub fn run(global: &Global, args: &Args) -> Result<()> {
         variables.entry(name.to_owned()).or_insert_with(|| default.to_owned());
     }
     if tenant.file.is_some() {
-        for name in settings::names() {
+        for name in crate::tenants::names() {
             variables.entry(name.to_owned()).or_default();
         }
     }

@@ -8,7 +8,7 @@ use crate::{
     report::{Finding, Status},
     web::{Reply, Web},
 };
-use curfew_core::settings::{Group, Lifetimes, PublicUrl, Site, TokenSecrets};
+use curfew_core::settings::{DisplayName, FromVariables, Lifetimes, PublicUrl, Site, TokenSecrets};
 use serde::Deserialize;
 
 /// The finding, and what it means for each way in.
@@ -64,10 +64,12 @@ pub fn check_health(web: &Web, url: &PublicUrl, provider_skew: Option<i64>) -> H
 /// Whether Curfew itself names a fault that no sign-in gets past.
 fn stops_everyone(reply: &Reply) -> bool {
     let said = reply.field("error_description").unwrap_or_default();
-    let needed = [Site::NAMES, TokenSecrets::NAMES, Lifetimes::NAMES].concat();
+    let needed =
+        [Site::GROUPS, DisplayName::GROUPS, TokenSecrets::GROUPS, Lifetimes::GROUPS].concat();
+    let mut needed = needed.iter().flat_map(|group| group.settings());
     match reply.field("error").as_deref() {
         Some("misconfigured") => {
-            needed.iter().any(|name| said.contains(&format!("setting `{name}`")))
+            needed.any(|setting| said.contains(&format!("setting `{}`", setting.name)))
         }
         error => error == Some("store_unavailable"),
     }

@@ -53,7 +53,7 @@ fn difference(client: &Client, target: &Url) -> Option<Finding> {
         return Some(Status::Fail.with(format!("A sign-in goes to {place}, not to {endpoint}.")));
     }
     let values = |name| target.query_pairs().filter(move |(key, _)| key == name);
-    let mut expected = forcing_parameters(client.settings);
+    let mut expected = forcing_parameters(client.settings, client.max_age);
     expected.push(("client_id", client.settings.client_id.clone()));
     expected.push(("redirect_uri", client.url.redirect_uri()));
     let is_lacking = |(name, value): &&(&'static str, String)| {
@@ -61,7 +61,7 @@ fn difference(client: &Client, target: &Url) -> Option<Finding> {
     };
     let problem = match expected.iter().find(is_lacking) {
         Some((name, value)) => format!("lacks {name}={value}"),
-        None if client.settings.max_age.is_none() && values("max_age").next().is_some() => {
+        None if client.max_age.0.is_none() && values("max_age").next().is_some() => {
             "has a max_age, though `oidc_max_age` is `off`".to_owned()
         }
         None => return None,
@@ -71,7 +71,7 @@ fn difference(client: &Client, target: &Url) -> Option<Finding> {
 }
 
 fn carried(client: &Client) -> String {
-    let parameters = forcing_parameters(client.settings).into_iter();
+    let parameters = forcing_parameters(client.settings, client.max_age).into_iter();
     let parameters: Vec<_> = parameters.map(|(name, value)| format!("{name}={value}")).collect();
     format!("The redirect carries {}.", parameters.join(" and "))
 }
@@ -81,7 +81,7 @@ fn carried(client: &Client) -> String {
 fn judge_taken(client: &Client) -> Finding {
     let (status, rest) = if client.settings.is_google() {
         (Status::Warning, "Google cannot force a login, and only asks which account to use.")
-    } else if client.settings.max_age.is_none() {
+    } else if client.max_age.0.is_none() {
         (
             Status::CannotTell,
             "Whether it asks again cannot be seen from here, and without max_age it need not say.",

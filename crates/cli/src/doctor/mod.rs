@@ -20,7 +20,7 @@ use crate::{
 };
 use anyhow::Result;
 use cautions::Rules;
-use curfew_core::settings::ProviderSettings;
+use curfew_core::settings::{ClientSettings, MaxAge, ProviderSettings};
 use provider::Survey;
 use std::{
     collections::BTreeMap,
@@ -92,5 +92,10 @@ pub fn run(global: &Global, args: &Args) -> Result<bool> {
 }
 
 fn provider_of(tenant: &Tenant) -> Option<ProviderSettings> {
-    tenant.group().ok().flatten()
+    tenant
+        .group::<ClientSettings>()
+        .and(tenant.group::<MaxAge>())
+        .and(tenant.group())
+        .ok()
+        .flatten()
 }

@@ -10,7 +10,7 @@ use anyhow::Result;
 use curfew_core::{
     oidc::{CLOCK_TOLERANCE, Discovery, KeySet, Way, code_fields, refuses_client},
     platform::SECOND,
-    settings::{ClientAuth, ClientSecret, ProviderSettings, PublicUrl, Secret},
+    settings::{ClientAuth, ClientSecret, MaxAge, ProviderSettings, PublicUrl, Secret},
 };
 use serde_json::Value;
 use time::{OffsetDateTime, format_description::well_known::Rfc2822};
@@ -118,6 +118,8 @@ pub struct Client<'a> {
     pub tenant: &'a Tenant,
     pub url: &'a PublicUrl,
     pub settings: &'a ProviderSettings,
+    pub auth: ClientAuth,
+    pub max_age: MaxAge,
     pub discovery: &'a Discovery,
     pub offer: &'a Offer,
 }
@@ -141,7 +143,7 @@ impl Client<'_> {
                 .with(format!("A made-up code got status {status}, not `invalid_grant`."))
         };
         let (mut is_refused, mut status) = (false, 0);
-        for way in Way::all(self.settings, &secret, self.discovery) {
+        for way in Way::all(self.settings, self.auth, &secret, self.discovery) {
             let reply = exchange(way, &secret)?;
             status = reply.status();
             match reply.field("error").as_deref() {
@@ -161,7 +163,7 @@ impl Client<'_> {
             "this client id without a secret"
         };
         let mut fix = "Copy `oidc_client_id` and `oidc_client_secret` from the application's page at the provider.".to_owned();
-        if self.settings.client_auth != ClientAuth::Auto {
+        if self.auth != ClientAuth::Auto {
             fix.push_str(" Or remove `oidc_client_auth`, so that every way is tried.");
         }
         Ok(Status::Fail.with(format!("The provider refuses {what}.")).fix(fix))

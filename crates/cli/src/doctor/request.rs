@@ -46,7 +46,7 @@ enum End {
 /// The request that a deployment with these settings would make.
 pub fn rehearsal(client: &Client) -> Result<Url> {
     let (dice, home) = (Dice(random()?), ReturnTo::parse(client.url, None));
-    let attempt = LoginAttempt::begin(&dice, client.settings, home, true);
+    let attempt = LoginAttempt::begin(&dice, client.max_age, home, true);
     Ok(attempt.authorization_url(client.url, client.settings, client.discovery))
 }
 

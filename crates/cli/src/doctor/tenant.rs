@@ -17,7 +17,9 @@ use crate::{
     tenants::Tenant,
     web::Web,
 };
-use curfew_core::settings::{LocalUsers, ProviderSettings, PublicUrl};
+use curfew_core::settings::{
+    ClientSettings, LocalUsers, LogoutHint, MaxAge, ProviderSettings, PublicUrl,
+};
 
 pub struct Examination<'a> {
     pub web: &'a Web,
@@ -43,6 +45,8 @@ impl Examination<'_> {
                 tenant,
                 url: &url,
                 settings,
+                auth: tenant.group::<ClientSettings>().ok()?.auth,
+                max_age: tenant.group().ok()?,
                 discovery: survey.discovery.as_ref()?,
                 offer,
             })
@@ -153,7 +157,12 @@ impl Examination<'_> {
             |is_wrong: bool| if is_wrong { Way::shut("a setting is wrong") } else { Way::Open };
         let local = both.clone().and(unless(is_invalid::<LocalUsers>(&self.tenant)));
         let mut sso = both.and(self.provider_way(report));
-        sso = sso.and(unless(is_invalid::<Option<ProviderSettings>>(&self.tenant)));
+        sso = sso.and(unless(
+            is_invalid::<Option<ProviderSettings>>(&self.tenant)
+                || is_invalid::<ClientSettings>(&self.tenant)
+                || is_invalid::<MaxAge>(&self.tenant)
+                || is_invalid::<LogoutHint>(&self.tenant),
+        ));
         // With the client or its URI wrong, a refusal would say nothing new.
         if let Some(client) = client.filter(|_| !matches!(sso, Way::Shut(_)))
             && let Ok(reception) =

@@ -6,7 +6,7 @@ use crate::{
     report::{CanSignIn, Report, Status, Verdict},
     tenants::Tenant,
 };
-use curfew_core::settings::{Group, Lifetimes, Site, TokenSecrets};
+use curfew_core::settings::{DisplayName, FromVariables, Lifetimes, Site, TokenSecrets};
 
 /// One way in, or one step of it.
 #[derive(Clone)]
@@ -45,13 +45,14 @@ impl Way {
 }
 
 /// A secret that cannot be read here may be right where the tenant is deployed.
-pub fn is_invalid<G: Group>(tenant: &Tenant) -> bool {
-    G::NAMES.iter().all(|name| tenant.get(name).is_ok()) && tenant.group::<G>().is_err()
+pub fn is_invalid<G: FromVariables>(tenant: &Tenant) -> bool {
+    G::settings().all(|setting| tenant.get(setting.name).is_ok()) && tenant.group::<G>().is_err()
 }
 
 /// For when the deployment is not asked.
 pub fn undeployed(tenant: &Tenant) -> Way {
     if is_invalid::<Site>(tenant)
+        || is_invalid::<DisplayName>(tenant)
         || is_invalid::<TokenSecrets>(tenant)
         || is_invalid::<Lifetimes>(tenant)
     {

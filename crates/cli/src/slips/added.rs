@@ -2,13 +2,13 @@
 
 use super::{Case, Slips, examiner::examiners, is_ours};
 use crate::deploy::manifest::{Manifest, Node, named_in};
-use curfew_core::settings::ADDED;
 
 pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
     let components = manifest.components();
     let ours = |name| components.iter().filter(|each| is_ours(each, name)).cloned().collect();
     let (issuers, examiners): (Vec<Node>, _) = (ours("issue-token"), examiners(case, manifest));
-    for (key, ungranted) in ADDED {
+    for setting in curfew_schema::settings().filter(|setting| setting.since > 1) {
+        let (key, ungranted) = (setting.name, setting.value_before);
         let Some(meant) = case.value_of(key).filter(|value| !value.is_empty()) else { continue };
         let (readers, is_examined) = match key {
             "oidc_max_age" => (ours("login-redirect"), false),
@@ -24,7 +24,7 @@ pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
             }
             _ => ungranted.to_owned(),
         };
-        let is_strict = loosens_if_ignored(key, meant);
+        let is_strict = setting.is_restricting(meant);
         let line = format!("{key} = \"{{{{ {key} }}}}\"");
         let fix = match readers.iter().find(|each| !given(each).trim().eq_ignore_ascii_case(meant))
         {
@@ -73,15 +73,5 @@ pub(super) fn check_device_routes(case: &Case, manifest: &Manifest, slips: &mut 
             );
             slips.doubt(&manifest.path.display().to_string(), problem);
         }
-    }
-}
-
-/// Whether sessions would then last longer than was meant.
-fn loosens_if_ignored(key: &str, meant: &str) -> bool {
-    match key {
-        "session_idle_timeout" | "oidc_recheck_grace" => true,
-        "device_binding" => meant.eq_ignore_ascii_case("require"),
-        "oidc_recheck" => !meant.eq_ignore_ascii_case("off"),
-        _ => false,
     }
 }

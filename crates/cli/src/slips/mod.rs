@@ -18,9 +18,8 @@ use crate::{
     tenants::{Setting, Tenant},
 };
 use anyhow::Result;
-use curfew_core::settings::{ADDED, Admission};
 
-const RESTRICTIONS: &[&str] = Admission::RESTRICTIONS;
+const RESTRICTIONS: &[&str] = &["allowed_emails", "required_role"];
 const GUARD_ROLE: &str = "guard_role";
 
 #[derive(Default)]
@@ -113,7 +112,7 @@ impl Surroundings {
                 Some(line) => {
                     case.expand(&line).or_else(|| tenant.filled(key).map(str::to_owned))?
                 }
-                None => ADDED.iter().find(|(added, _)| *added == key)?.1.to_owned(),
+                None => curfew_schema::setting(key)?.value_if_not_granted(1)?.to_owned(),
             },
         };
         Some(value.trim().to_owned()).filter(|value| !value.is_empty())

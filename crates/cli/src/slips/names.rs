@@ -2,7 +2,6 @@
 
 use super::{Case, GUARD_ROLE, RESTRICTIONS, Slips, guard::resembles_guard_role};
 use crate::tenants::{Home, is_blank, is_setting, key_of, nearest, shouted};
-use curfew_core::settings;
 use strsim::damerau_levenshtein;
 
 pub(super) fn check(case: &Case, slips: &mut Slips) {
@@ -73,7 +72,7 @@ fn meant(key: &str) -> Option<&'static str> {
     let has = |stems: &[&str]| stems.iter().any(|stem| key.contains(stem));
     if resembles_guard_role(key) {
         Some(GUARD_ROLE)
-    } else if let Some(near) = nearest(key, &settings::names()) {
+    } else if let Some(near) = nearest(key, &crate::tenants::names()) {
         Some(near)
     } else if !has(&["allow", "require", "whitelist", "permit", "restrict"]) {
         None
@@ -101,7 +100,7 @@ fn misprefixed(name: &str) -> Option<&'static str> {
     if rest.len() == words.len() {
         return nearest(&key, &[RESTRICTIONS, &[GUARD_ROLE]].concat());
     }
-    let exact = settings::names().into_iter().find(|setting| *setting == key);
+    let exact = crate::tenants::names().into_iter().find(|setting| *setting == key);
     let is_ours = name.starts_with("spin") || name.contains("variable");
     exact.filter(|_| is_ours).or(meant(&key).filter(|meant| restricts(meant)))
 }

@@ -1,7 +1,7 @@
 //! The tenants file: `[defaults]`, and a `[tenants.NAME]` table for each tenant.
 
 use super::{
-    Home, LOGTO_KEYS, SECRET_KEYS, Setting, Tenant, clash, env_file, is_blank, nearest, write,
+    Home, LOGTO_KEYS, Setting, Tenant, clash, env_file, is_blank, nearest, secret_keys, write,
 };
 use crate::{files, output::wrong_call};
 use anyhow::Result;
@@ -37,7 +37,7 @@ pub fn parse(path: &Path, text: &str) -> Result<Vec<Tenant>> {
     let reader = Reader {
         path,
         text,
-        keys: [&curfew_core::settings::names()[..], &LOGTO_KEYS].concat(),
+        keys: [&crate::tenants::names()[..], &LOGTO_KEYS].concat(),
         environment: env_file::environment(&path.with_file_name(env_file::NAME))?
             .into_iter()
             .collect(),
@@ -87,7 +87,7 @@ fn read_value(path: &Path, key: &str) -> Result<String, String> {
     let text = files::read_text(path)
         .or_else(|error| if key == "logo" { read_image(path).ok_or(error) } else { Err(error) })
         .map_err(|error| error.to_string())?;
-    if is_blank(&text) && !SECRET_KEYS.contains(&key) {
+    if is_blank(&text) && !secret_keys().contains(&key) {
         return Err(format!("{} is empty. Fill it in, or remove the setting", path.display()));
     }
     Ok(text)
@@ -186,7 +186,7 @@ impl Reader<'_> {
         key: &str,
         value: &Value,
     ) -> Result<(Result<String, String>, Home), String> {
-        let is_secret = SECRET_KEYS.contains(&key);
+        let is_secret = secret_keys().contains(&key);
         let plain = match value {
             Value::Table(table) if table.len() == 1 => {
                 if let Some(name) = table.get("env").and_then(Value::as_str) {

@@ -11,7 +11,7 @@ pub use file::{DEFAULT_FILE, check_name, parse as parse_file, shouted};
 pub use selection::{Selection, choose, one, one_or_all};
 
 use anyhow::{Result, anyhow, bail};
-use curfew_core::settings::{self, Group, Variables};
+use curfew_core::settings::{self, FromVariables, Variables};
 use std::{
     collections::BTreeMap,
     path::{Path, PathBuf},
@@ -21,17 +21,20 @@ pub const VARIABLE_PREFIX: &str = "SPIN_VARIABLE_";
 /// Read by `curfew logto register`, and never given to a deployment.
 pub const LOGTO_KEYS: [&str; 4] =
     ["logto_m2m_id", "logto_m2m_secret", "logto_endpoint", "logto_resource"];
-pub const SECRET_KEYS: [&str; 6] = [
-    "token_secrets",
-    "local_users",
-    "oidc_client_secret",
-    "logto_webhook_secret",
-    "introspection_secret",
-    "logto_m2m_secret",
-];
+
+/// The name of every setting of a deployment.
+pub fn names() -> Vec<&'static str> {
+    curfew_schema::settings().map(|setting| setting.name).collect()
+}
+
+/// The name of every setting whose value must not be shown.
+pub fn secret_keys() -> Vec<&'static str> {
+    let secrets = curfew_schema::settings().filter(|setting| setting.is_secret);
+    secrets.map(|setting| setting.name).chain(["logto_m2m_secret"]).collect()
+}
 
 /// Parses one setting's text, with no other setting beside it.
-pub fn parse_alone<G: Group>(name: &str, text: &str) -> curfew_core::Result<G> {
+pub fn parse_alone<G: FromVariables>(name: &str, text: &str) -> curfew_core::Result<G> {
     let mut variables = Variables::default();
     variables.set(name, text);
     G::parse(&variables)
@@ -117,9 +120,9 @@ impl Tenant {
         self.settings.insert(key.to_owned(), Setting::new(Ok(value), place, Home::Elsewhere));
     }
 
-    pub fn group<G: Group>(&self) -> Result<G> {
-        for name in G::NAMES {
-            self.get(name)?;
+    pub fn group<G: FromVariables>(&self) -> Result<G> {
+        for setting in G::settings() {
+            self.get(setting.name)?;
         }
         G::parse(&self.readable()).map_err(|problem| anyhow!(self.locate(&problem)))
     }
@@ -132,7 +135,7 @@ impl Tenant {
 
     /// Everything that would keep a deployment from being healthy.
     pub fn problems(&self) -> Vec<String> {
-        let names = settings::names();
+        let names = names();
         let mut problems: Vec<String> =
             names.iter().filter_map(|n| Some(self.get(n).err()?.to_string())).collect();
         let invalid = settings::problems(&self.readable());
@@ -177,7 +180,7 @@ pub fn key_of(name: &str) -> Option<String> {
 
 /// Whether a name is one of Curfew's, and not one of the app's.
 pub fn is_setting(key: &str) -> bool {
-    settings::names().contains(&key) || LOGTO_KEYS.contains(&key)
+    names().contains(&key) || LOGTO_KEYS.contains(&key)
 }
 
 /// Whether the components would read this as unset.

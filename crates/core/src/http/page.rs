@@ -3,7 +3,7 @@
 use super::{Request, Response};
 use crate::{
     Code, Error,
-    settings::{App, Site},
+    settings::{App, DisplayName, Site},
 };
 
 const POLICY: &str =
@@ -11,7 +11,13 @@ const POLICY: &str =
 
 /// For programs, and for errors that no page helps with, it is the usual JSON. `app` is the one whose
 /// host was asked, if that is known.
-pub fn explain(site: &Site, app: Option<&App>, request: &Request, error: Error) -> Response {
+pub fn explain(
+    site: &Site,
+    name: &DisplayName,
+    app: Option<&App>,
+    request: &Request,
+    error: Error,
+) -> Response {
     let home = app.map_or(site.url.as_str(), App::origin);
     let (title, link) = match error.code {
         _ if !request.accepts_page() => return error.into(),
@@ -30,7 +36,7 @@ pub fn explain(site: &Site, app: Option<&App>, request: &Request, error: Error) 
     let link = link.map(|(label, route)| {
         format!(r#"<a class="button primary" href="{home}{route}">{label}</a>"#)
     });
-    let (name, text) = (escape(&site.display_name), escape(&error.description.replace('`', "")));
+    let (name, text) = (escape(&name.0), escape(&error.description.replace('`', "")));
     let base =
         if app.is_some() || error.code == Code::UnknownHost { "" } else { site.url.base_path() };
     let html = format!(

@@ -6,7 +6,7 @@ use crate::{
     Code, Result, digest,
     http::{Anchor, Cookies, ReturnTo, cookies::Name},
     platform::{Clock, MINUTE, Millis, Random, SECOND},
-    settings::{ProviderSettings, PublicUrl},
+    settings::{MaxAge, ProviderSettings, PublicUrl},
     token::Keyring,
 };
 use hmac_sha256::Hash;
@@ -43,7 +43,7 @@ fn zero() -> Option<Millis> {
 impl LoginAttempt {
     pub fn begin(
         platform: &(impl Clock + Random),
-        settings: &ProviderSettings,
+        MaxAge(max_age): MaxAge,
         return_to: ReturnTo,
         forced: bool,
     ) -> Self {
@@ -53,7 +53,7 @@ impl LoginAttempt {
             verifier: digest::random_text::<32>(platform),
             began_at: platform.now(),
             forced,
-            max_age: settings.max_age,
+            max_age,
             return_to,
             browser: None,
         }
@@ -83,7 +83,7 @@ impl LoginAttempt {
             ("code_challenge", &challenge),
             ("code_challenge_method", "S256"),
         ];
-        let forcing = forcing_parameters(settings);
+        let forcing = forcing_parameters(settings, MaxAge(self.max_age));
         if self.forced {
             parameters.extend(forcing.iter().map(|(name, value)| (*name, value.as_str())));
         }
@@ -116,9 +116,12 @@ impl LoginAttempt {
 }
 
 /// What makes the provider ask for credentials. Google cannot, and at most asks which account to use.
-pub fn forcing_parameters(settings: &ProviderSettings) -> Vec<(&'static str, String)> {
+pub fn forcing_parameters(
+    settings: &ProviderSettings,
+    max_age: MaxAge,
+) -> Vec<(&'static str, String)> {
     let prompt = if settings.is_google() { "select_account" } else { "login" };
-    let max_age = settings.max_age.map(|length| ("max_age", (length / SECOND).to_string()));
+    let max_age = max_age.0.map(|length| ("max_age", (length / SECOND).to_string()));
     [("prompt", prompt.to_owned())].into_iter().chain(max_age).collect()
 }
 

@@ -54,7 +54,7 @@ pub fn end_session_url(
     if is_cognito {
         return Some(with_parameters(endpoint, &[client_id, ("logout_uri", back_to)]));
     }
-    let hint = hint.filter(|_| settings.sends_logout_hint).map(|token| ("id_token_hint", token));
+    let hint = hint.map(|token| ("id_token_hint", token));
     let parameters: Vec<_> =
         hint.into_iter().chain([("post_logout_redirect_uri", back_to), client_id]).collect();
     Some(with_parameters(endpoint, &parameters))

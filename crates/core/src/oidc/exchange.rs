@@ -1,7 +1,7 @@
 //! Trading a code or a refresh token for tokens (RFC 6749 §4.1.3 and §6): the request, and the judging
 //! of its answer.
 
-use super::{Discovery, Provider, json, quoted};
+use super::{Client, Discovery, json, quoted};
 use crate::{
     Code, Result,
     platform::{Answer, Call, Clock, Outbound, Store},
@@ -28,13 +28,14 @@ impl Way {
     /// Those worth trying, the likeliest first.
     pub fn all(
         settings: &ProviderSettings,
+        auth: ClientAuth,
         secret: &ClientSecret,
         discovery: &Discovery,
     ) -> Vec<Self> {
         let Some(secret) = &secret.0 else { return vec![Self::Form] };
         let id = &settings.client_id;
         let differs = basic_authorization(id, secret) != basic(id, secret.expose());
-        let mut ways = match settings.client_auth {
+        let mut ways = match auth {
             ClientAuth::Post => vec![Self::Form],
             ClientAuth::Basic => vec![Self::Basic, Self::PlainBasic],
             ClientAuth::Auto if discovery.wants_secret_in_form => {
@@ -107,30 +108,33 @@ fn invites_another_way(answer: &Answer) -> bool {
     refuses_client(answer) || error_in(answer).as_deref() == Some("invalid_request")
 }
 
-impl<P: Clock + Store + Outbound> Provider<'_, P> {
+impl<P: Clock + Store + Outbound> Client<'_, P> {
     /// Tries each way until the provider takes our client, and remembers the one that gave tokens.
     pub(super) async fn redeem(
         &self,
-        secret: &ClientSecret,
         discovery: &Discovery,
         fields: &[(&str, String)],
     ) -> Result<Answer> {
-        let (key, mut ways) =
-            (self.keys().provider("way"), Way::all(self.settings, secret, discovery));
+        let Self { provider, secret, .. } = self;
+        let key = provider.keys().provider("way");
+        let mut ways = Way::all(provider.settings, self.settings.auth, secret, discovery);
         if ways.len() > 1 {
-            let remembered: Option<Way> = store::read(self.platform, &key).await?;
+            let remembered: Option<Way> = store::read(provider.platform, &key).await?;
             ways.sort_by_key(|way| Some(*way) != remembered);
         }
         let mut first_refusal = None;
         for way in ways {
-            let answer = self.send(way.request(self.settings, secret, discovery, fields)).await?;
+            let answer =
+                provider.send(way.request(provider.settings, secret, discovery, fields)).await?;
             if invites_another_way(&answer) {
                 first_refusal.get_or_insert(answer);
                 continue;
             }
             if first_refusal.is_some() && answer.status == 200 {
                 // The tokens must not be lost over this.
-                store::write(self.platform, &key, &way).await.unwrap_or_else(|error| error.log());
+                store::write(provider.platform, &key, &way)
+                    .await
+                    .unwrap_or_else(|error| error.log());
             }
             return Ok(answer);
         }

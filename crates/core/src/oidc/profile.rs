@@ -1,6 +1,6 @@
 //! A user's name, address and roles, from the ID token and, for what it lacks, from userinfo.
 
-use super::{Discovery, Provider, exchange::Granted, json, jwt::Signed};
+use super::{Client, Discovery, Provider, exchange::Granted, json, jwt::Signed};
 use crate::{
     Code, Result,
     platform::{Answer, Call, Clock, Outbound},
@@ -19,6 +19,7 @@ pub(super) struct UserClaims<'a> {
     /// Whether userinfo was asked, and failed in a way that may pass.
     is_incomplete: bool,
     settings: &'a ProviderSettings,
+    trusts_email: bool,
 }
 
 impl<P: Clock + Outbound> Provider<'_, P> {
@@ -38,12 +39,9 @@ impl<P: Clock + Outbound> Provider<'_, P> {
 }
 
 impl<'a> UserClaims<'a> {
-    pub fn new(
-        subject: &'a Subject,
-        token: Option<&'a Signed>,
-        settings: &'a ProviderSettings,
-    ) -> Self {
-        Self { subject, token, userinfo: None, is_incomplete: false, settings }
+    pub fn new<P>(subject: &'a Subject, token: Option<&'a Signed>, client: &Client<'a, P>) -> Self {
+        let (settings, trusts_email) = (client.provider.settings, client.settings.trusts_email);
+        Self { subject, token, userinfo: None, is_incomplete: false, settings, trusts_email }
     }
 
     fn sources(&self) -> impl Iterator<Item = &Claims> {
@@ -109,7 +107,7 @@ impl<'a> UserClaims<'a> {
     fn email(&self) -> (Option<String>, bool) {
         let stated = self.text("email");
         let verified = stated.as_deref().and_then(|email| self.is_verified(email));
-        let is_usable = self.settings.trusts_email || verified.unwrap_or(!self.is_incomplete);
+        let is_usable = self.trusts_email || verified.unwrap_or(!self.is_incomplete);
         (stated.filter(|_| is_usable), verified == Some(true))
     }
 

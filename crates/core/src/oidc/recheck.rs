@@ -11,7 +11,7 @@ use crate::{
     Code, Result,
     platform::{Clock, Outbound, Random, Store},
     session::{Testimony, Witness},
-    settings::ClientSecret,
+    settings::{ClientSecret, ClientSettings},
     subject::{ProviderLogin, Subject},
     token::Keyring,
 };
@@ -23,6 +23,7 @@ const MAX_REFRESH_TOKEN_BYTES: usize = 32 * 1024;
 /// The provider, for a component that holds the secrets.
 pub struct Client<'a, P> {
     pub provider: Provider<'a, P>,
+    pub settings: &'a ClientSettings,
     pub secret: &'a ClientSecret,
     pub keyring: &'a Keyring,
 }
@@ -64,11 +65,10 @@ impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
             ("grant_type", "refresh_token".to_owned()),
             ("refresh_token", kept.refresh_token.clone()),
         ];
-        let granted =
-            match exchange::judge(&provider.redeem(self.secret, &discovery, &fields).await?) {
-                Err(error) if error.code == Code::InvalidGrant => return Ok(None),
-                outcome => outcome?,
-            };
+        let granted = match exchange::judge(&self.redeem(&discovery, &fields).await?) {
+            Err(error) if error.code == Code::InvalidGrant => return Ok(None),
+            outcome => outcome?,
+        };
         require_some_token(&granted)?;
         if let Some(rotated) = granted.refresh_token() {
             rotated.clone_into(&mut kept.refresh_token);
@@ -87,7 +87,7 @@ impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
                 return Ok(None);
             }
         }
-        let mut claims = UserClaims::new(subject, signed.as_ref(), provider.settings);
+        let mut claims = UserClaims::new(subject, signed.as_ref(), self);
         match provider.complete(&mut claims, &discovery, &granted).await {
             Err(error) if error.code == Code::WrongSubject => return Ok(None),
             Err(error) => error.log(),

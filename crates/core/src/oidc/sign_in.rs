@@ -86,7 +86,7 @@ impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
             .is_some_and(|error| !matches!(error, "server_error" | "temporarily_unavailable"));
         let code = code_of(matched, &discovery)?;
         let fields = exchange::code_fields(provider.tenant, code, &attempt.verifier);
-        let answer = provider.redeem(self.secret, &discovery, &fields).await?;
+        let answer = self.redeem(&discovery, &fields).await?;
         // A token that we refuse comes from a real sign-in, which strangers cannot repeat at will.
         trace.is_callers_fault =
             matches!(answer.status, 400 | 403) && !exchange::refuses_client(&answer);
@@ -99,7 +99,7 @@ impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
         trace.subject = signed.claims.subject.as_deref().and_then(Subject::provider);
         let token = VerifiedIdToken::verify(signed, attempt, &discovery, provider.platform.now())?;
 
-        let mut claims = UserClaims::new(&token.subject, Some(&token.signed), provider.settings);
+        let mut claims = UserClaims::new(&token.subject, Some(&token.signed), self);
         let userinfo = provider.complete(&mut claims, &discovery, &granted).await;
         let login = claims.login(&token.signed)?;
         trace.profile = Some(login.profile.clone());
@@ -114,11 +114,10 @@ impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
         admitted?;
         provider.remember_algorithm(&token.signed.algorithm).await?;
 
-        let kept =
-            granted.refresh_token().filter(|_| provider.settings.rechecks).map(|token| Kept {
-                refresh_token: token.to_owned(),
-                roles_in_userinfo: claims.has_roles_in_userinfo(),
-            });
+        let kept = granted.refresh_token().filter(|_| self.settings.rechecks).map(|token| Kept {
+            refresh_token: token.to_owned(),
+            roles_in_userinfo: claims.has_roles_in_userinfo(),
+        });
         Ok(Authenticated {
             sealed: kept.map(|kept| self.seal(&token.subject, &kept)).transpose()?.flatten(),
             hint: Hint::new(id_token.to_owned(), &token, &discovery),

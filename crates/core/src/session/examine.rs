@@ -9,7 +9,7 @@ use crate::{
     Code, Error, Result,
     audit::{Action, Event},
     platform::{Clock, MINUTE, Millis, SECOND, Store},
-    settings::{Admission, DeviceBinding, Lifetimes, ProviderSettings},
+    settings::{Admission, ClientSettings, DeviceBinding, Lifetimes, ProviderSettings},
     subject::{Caller, ProviderLogin, Subject},
     token::SignedToken,
 };
@@ -29,6 +29,7 @@ pub struct Examination<'a> {
     pub lifetimes: &'a Lifetimes,
     pub admission: &'a Admission,
     pub provider: Option<&'a ProviderSettings>,
+    pub client: &'a ClientSettings,
     pub binding: DeviceBinding,
     pub session: LiveSession,
     /// False for someone who only watches the session, which does not keep it from being idle.
@@ -80,7 +81,7 @@ impl Examination<'_> {
     }
 
     fn grace(&self) -> Millis {
-        self.provider.map_or(0, |provider| provider.recheck_grace)
+        self.provider.map_or(0, |_| self.client.recheck_grace)
     }
 
     fn ending(&self, action: Action, detail: &str, why: &str) -> Ending {
@@ -119,7 +120,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let began_at = self.platform.now();
         loop {
             let (mut last, now) = (self.last_examination(exam).await?, self.platform.now());
-            if last.link.is_none() || !exam.provider.is_some_and(|provider| provider.rechecks) {
+            if last.link.is_none() || !exam.provider.is_some_and(|_| exam.client.rechecks) {
                 (last.link, last.due_at) = (None, now + lifetimes.access_token);
                 return self.record(exam, &mut last).await.map(Step::Done);
             }

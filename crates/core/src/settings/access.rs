@@ -1,6 +1,6 @@
 //! Who may sign in through the provider, and whose word is taken for a caller's address.
 
-use super::{Group, Variables, invalid};
+use super::{FromVariables, Group, Variables, invalid};
 use crate::{Code, Result, subject::ProviderLogin};
 
 pub struct Admission {
@@ -11,9 +11,6 @@ pub struct Admission {
 }
 
 impl Admission {
-    /// The settings that admit everyone when they are unset.
-    pub const RESTRICTIONS: &[&str] = &["allowed_emails", "required_role"];
-
     pub fn check(&self, login: &ProviderLogin) -> Result<()> {
         let refuse =
             |why: &str| Err(Code::NotAllowed.because(format!("You may not sign in: {why}.")));
@@ -54,14 +51,14 @@ impl Admission {
     }
 }
 
-impl Group for Admission {
-    const NAMES: &'static [&'static str] = &["allowed_emails", "required_role", "oidc_trust_email"];
+impl FromVariables for Admission {
+    const GROUPS: &'static [Group] = &[Group::Admission, Group::Client];
 
     fn parse(variables: &Variables) -> Result<Self> {
         Ok(Self {
             allowed_emails: variables.get("allowed_emails").map(emails).transpose()?,
             required_role: variables.get("required_role").map(str::to_owned),
-            trusts_email: variables.flag("oidc_trust_email", false)?,
+            trusts_email: variables.flag("oidc_trust_email")?,
         })
     }
 }
@@ -84,11 +81,11 @@ fn emails(text: &str) -> Result<Vec<String>> {
 /// How many proxies of the operator's own each add an address to `X-Forwarded-For`.
 pub struct TrustedProxies(pub usize);
 
-impl Group for TrustedProxies {
-    const NAMES: &'static [&'static str] = &["trusted_proxies"];
+impl FromVariables for TrustedProxies {
+    const GROUPS: &'static [Group] = &[Group::TrustedProxies];
 
     fn parse(variables: &Variables) -> Result<Self> {
-        match variables.get("trusted_proxies").unwrap_or("0").parse() {
+        match variables.require("trusted_proxies")?.parse() {
             Ok(count @ 0..=8) => Ok(Self(count)),
             _ => Err(invalid("trusted_proxies", "must be the number of proxies in front, 0 to 8")),
         }

@@ -1,6 +1,6 @@
 //! The further origins whose apps share this tenant's sign-in.
 
-use super::{Group, SessionMode, Variables, invalid, secure_url};
+use super::{FromVariables, Group, SessionMode, Variables, invalid, secure_url};
 use crate::{Code, Result, error::excerpt};
 use url::{Position, Url};
 
@@ -73,8 +73,8 @@ fn unlisted(name: &str) -> crate::Error {
     ))
 }
 
-impl Group for Apps {
-    const NAMES: &'static [&'static str] = &["app_origins", "session_mode"];
+impl FromVariables for Apps {
+    const GROUPS: &'static [Group] = &[Group::Apps, Group::Site];
 
     fn parse(variables: &Variables) -> Result<Self> {
         let wrong = |problem: &str| invalid("app_origins", problem);

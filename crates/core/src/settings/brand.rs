@@ -1,11 +1,23 @@
-//! The operator's logo and colour.
+//! The operator's name, logo and colour.
 
-use super::{Group, Variables, invalid};
+use super::{FromVariables, Group, Variables, invalid};
 use crate::Result;
 use base64::{Engine, prelude::BASE64_STANDARD};
 
 /// Its base64 still fits in one environment variable.
 const MAX_LOGO_BYTES: usize = 90 * 1024;
+
+/// The tenant's name on its pages.
+pub struct DisplayName(pub String);
+
+impl FromVariables for DisplayName {
+    const GROUPS: &'static [Group] = &[Group::DisplayName, Group::Site];
+
+    fn parse(variables: &Variables) -> Result<Self> {
+        let name = variables.label("display_name")?.or(variables.label("app_name")?);
+        Ok(Self(name.unwrap_or_default().to_owned()))
+    }
+}
 
 pub struct Image {
     pub media_type: &'static str,
@@ -14,8 +26,8 @@ pub struct Image {
 
 pub struct Logo(pub Option<Image>);
 
-impl Group for Logo {
-    const NAMES: &'static [&'static str] = &["logo"];
+impl FromVariables for Logo {
+    const GROUPS: &'static [Group] = &[Group::Logo];
 
     fn parse(variables: &Variables) -> Result<Self> {
         let Some(text) = variables.get("logo") else { return Ok(Self(None)) };
@@ -51,8 +63,8 @@ fn media_type(bytes: &[u8]) -> Option<&'static str> {
 /// Red, green and blue.
 pub struct AccentColor(pub Option<[u8; 3]>);
 
-impl Group for AccentColor {
-    const NAMES: &'static [&'static str] = &["accent_color"];
+impl FromVariables for AccentColor {
+    const GROUPS: &'static [Group] = &[Group::AccentColor];
 
     fn parse(variables: &Variables) -> Result<Self> {
         let Some(text) = variables.get("accent_color") else { return Ok(Self(None)) };

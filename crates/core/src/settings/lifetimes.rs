@@ -1,6 +1,6 @@
 //! How long tokens and sessions last.
 
-use super::{Group, Variables, invalid};
+use super::{FromVariables, Group, Variables, invalid};
 use crate::{
     Result,
     platform::{DAY, HOUR, MINUTE, Millis, SECOND},
@@ -12,18 +12,17 @@ pub struct Lifetimes {
     pub idle: Option<Millis>,
 }
 
-impl Group for Lifetimes {
-    const NAMES: &'static [&'static str] =
-        &["access_token_ttl", "session_ttl", "session_idle_timeout"];
+impl FromVariables for Lifetimes {
+    const GROUPS: &'static [Group] = &[Group::Lifetimes];
 
     fn parse(variables: &Variables) -> Result<Self> {
-        let access_token = variables.duration("access_token_ttl")?.unwrap_or(15 * MINUTE);
-        let idle = variables.duration("session_idle_timeout")?;
+        let access_token = variables.duration("access_token_ttl")?;
+        let idle = variables.optional_duration("session_idle_timeout")?;
         // Use is noted only once in each `access_token_ttl`.
         if idle.is_some_and(|idle| idle <= access_token) {
             return Err(invalid("session_idle_timeout", "must be longer than `access_token_ttl`"));
         }
-        let session = variables.duration("session_ttl")?.unwrap_or(30 * DAY);
+        let session = variables.duration("session_ttl")?;
         Ok(Self { access_token, session, idle })
     }
 }

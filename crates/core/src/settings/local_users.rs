@@ -1,6 +1,6 @@
 //! The users who sign in with a password.
 
-use super::{Group, Secret, Variables, invalid};
+use super::{FromVariables, Group, Secret, Variables, invalid};
 use crate::{
     Error, Result, digest,
     subject::{Profile, Subject},
@@ -57,8 +57,8 @@ impl LocalUsers {
     }
 }
 
-impl Group for LocalUsers {
-    const NAMES: &'static [&'static str] = &["local_users"];
+impl FromVariables for LocalUsers {
+    const GROUPS: &'static [Group] = &[Group::LocalUsers];
 
     fn parse(variables: &Variables) -> Result<Self> {
         let text = variables.get("local_users").unwrap_or("[]");

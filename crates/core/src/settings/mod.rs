@@ -1,4 +1,4 @@
-//! Settings, parsed in groups so that each component is granted only the variables it uses.
+//! Parses settings. `crates/schema` has the table of their names, defaults and readers.
 
 mod access;
 mod apps;
@@ -13,38 +13,30 @@ mod site;
 
 pub use access::{Admission, TrustedProxies};
 pub use apps::{App, Apps};
-pub use brand::{AccentColor, Image, Logo};
+pub use brand::{AccentColor, DisplayName, Image, Logo};
 pub use lifetimes::Lifetimes;
 pub use local_users::{LocalUser, LocalUsers};
 pub use path_rules::{Access, PathRules, is_plain};
-pub use provider::{ClientAuth, OutboundOrigins, Prompt, ProviderSettings};
+pub use provider::{
+    ClientAuth, ClientSettings, LogoutHint, MaxAge, OutboundOrigins, Prompt, ProviderSettings,
+};
 pub use public_url::{PublicUrl, is_loopback, secure_url};
 pub use secret::{ClientSecret, IntrospectionSecret, Secret, TokenSecrets, WebhookSecret};
 pub use site::{DeviceBinding, SessionMode, Site};
 
 use crate::{Code, Error, Result, platform::Millis};
+use curfew_schema::{Group, Setting};
 
-/// The settings that the first release's `spin.toml` grants to no component, and the value that each
-/// has where it is not granted. What cannot be turned off there is not turned on.
-pub const ADDED: [(&str, &str); 12] = [
-    ("device_binding", ""),
-    ("display_name", ""),
-    ("logo", ""),
-    ("accent_color", ""),
-    ("app_origins", ""),
-    ("session_idle_timeout", ""),
-    ("oidc_recheck", "off"),
-    ("oidc_recheck_grace", ""),
-    ("oidc_max_age", ""),
-    ("oidc_client_auth", ""),
-    ("oidc_trust_email", ""),
-    ("oidc_logout_hint", ""),
-];
+/// A type that is parsed from settings.
+pub trait FromVariables: Sized {
+    /// The groups of all the settings that `parse` reads.
+    const GROUPS: &'static [Group];
 
-/// Variables that are read together.
-pub trait Group: Sized {
-    const NAMES: &'static [&'static str];
     fn parse(variables: &Variables) -> Result<Self>;
+
+    fn settings() -> impl Iterator<Item = &'static Setting> {
+        Self::GROUPS.iter().flat_map(|group| group.settings())
+    }
 }
 
 /// The raw text of variables, by their lower-case names.
@@ -52,11 +44,15 @@ pub trait Group: Sized {
 pub struct Variables(Vec<(String, String)>);
 
 impl Variables {
-    /// An empty value counts as unset. Editors and secret stores add the marks and spaces trimmed here.
+    /// The value, or else the table's default. An empty value counts as unset. Editors and secret
+    /// stores add the byte-order marks and spaces that are trimmed here.
     pub fn get(&self, name: &str) -> Option<&str> {
-        let (_, value) = self.0.iter().rfind(|(other, _)| other == name)?;
-        Some(value.trim_matches(|c: char| c.is_whitespace() || c == '\u{feff}'))
-            .filter(|v| !v.is_empty())
+        #[cfg(test)]
+        tests::READ.with_borrow_mut(|read| read.insert(name.to_owned()));
+        let is_padding = |c: char| c.is_whitespace() || c == '\u{feff}';
+        let typed = self.0.iter().rfind(|(other, _)| other == name);
+        let typed = typed.map(|(_, value)| value.trim_matches(is_padding));
+        typed.filter(|value| !value.is_empty()).or_else(|| curfew_schema::setting(name)?.default())
     }
 
     pub fn set(&mut self, name: impl Into<String>, value: impl Into<String>) {
@@ -67,27 +63,37 @@ impl Variables {
         self.get(name).ok_or_else(|| invalid(name, "is not set"))
     }
 
-    /// One of a few words, in any letter case. The first is the default.
+    /// One of a few words, in any letter case.
     fn choice<T: Copy>(&self, name: &str, choices: &[(&str, T)]) -> Result<T> {
-        let typed = self.get(name);
-        let is_typed = |word: &str| typed.is_none_or(|typed| typed.eq_ignore_ascii_case(word));
-        let found = choices.iter().find(|(word, _)| is_typed(word));
+        let typed = self.require(name)?;
+        let found = choices.iter().find(|(word, _)| typed.eq_ignore_ascii_case(word));
         found.map(|(_, value)| *value).ok_or_else(|| {
             let words: Vec<&str> = choices.iter().map(|(word, _)| *word).collect();
             invalid(name, &format!("must be `{}`", words.join("` or `")))
         })
     }
 
-    fn flag(&self, name: &str, default: bool) -> Result<bool> {
-        let choices =
-            [default, !default].map(|value| (if value { "true" } else { "false" }, value));
-        self.choice(name, &choices)
+    fn flag(&self, name: &str) -> Result<bool> {
+        self.choice(name, &[("true", true), ("false", false)])
     }
 
-    fn duration(&self, name: &str) -> Result<Option<Millis>> {
+    fn duration(&self, name: &str) -> Result<Millis> {
         let problem = "must be seconds, or a number with s, m, h or d, from 1s to 3650d";
-        let parse = |text| lifetimes::duration(text).ok_or_else(|| invalid(name, problem));
-        self.get(name).map(parse).transpose()
+        lifetimes::duration(self.require(name)?).ok_or_else(|| invalid(name, problem))
+    }
+
+    fn optional_duration(&self, name: &str) -> Result<Option<Millis>> {
+        self.get(name).map(|_| self.duration(name)).transpose()
+    }
+
+    /// A name that people see.
+    fn label(&self, name: &str) -> Result<Option<&str>> {
+        match self.get(name) {
+            Some(text) if text.chars().count() > 64 || text.contains(char::is_control) => {
+                Err(invalid(name, "must be one line of at most 64 characters"))
+            }
+            text => Ok(text),
+        }
     }
 }
 
@@ -101,52 +107,59 @@ pub fn named_in(problem: &Error) -> &str {
     problem.description.split('`').nth(1).unwrap_or_default()
 }
 
-type Check = (&'static [&'static str], fn(&Variables) -> Option<Error>);
-
-const fn check<G: Group>() -> Check {
-    (G::NAMES, |variables| G::parse(variables).err())
-}
-
-const GROUPS: [Check; 16] = [
-    check::<Site>(),
-    check::<Apps>(),
-    check::<DeviceBinding>(),
-    check::<Logo>(),
-    check::<AccentColor>(),
-    check::<TokenSecrets>(),
-    check::<Lifetimes>(),
-    check::<LocalUsers>(),
-    check::<Option<ProviderSettings>>(),
-    check::<ClientSecret>(),
-    check::<OutboundOrigins>(),
-    check::<Prompt>(),
-    check::<Admission>(),
-    check::<TrustedProxies>(),
-    check::<WebhookSecret>(),
-    check::<IntrospectionSecret>(),
-];
-
-/// The name of every setting, once.
-pub fn names() -> Vec<&'static str> {
-    let mut names = Vec::new();
-    for name in GROUPS.iter().flat_map(|(names, _)| *names) {
-        if !names.contains(name) {
-            names.push(*name);
-        }
-    }
-    names
-}
-
 /// What is wrong with a whole set of variables.
 pub fn problems(variables: &Variables) -> Vec<Error> {
     let mut found: Vec<Error> = Vec::new();
-    for problem in GROUPS.iter().filter_map(|(_, check)| check(variables)) {
-        // Two groups may read one setting.
-        if found.iter().all(|known| known.description != problem.description) {
-            found.push(problem);
+    let mut checked = Vec::new();
+    for Setting { group, .. } in curfew_schema::settings() {
+        if !checked.contains(group) {
+            checked.push(*group);
+            // Two parsers may read one setting.
+            let is_new = |new: &Error| found.iter().all(|old| old.description != new.description);
+            found.extend((parser_of(*group).check)(variables).filter(is_new));
         }
     }
     found
+}
+
+/// A `FromVariables`, as a value.
+struct Parser {
+    #[cfg(test)]
+    groups: &'static [Group],
+    check: fn(&Variables) -> Option<Error>,
+}
+
+fn parser_of(group: Group) -> Parser {
+    fn of<T: FromVariables>() -> Parser {
+        Parser {
+            #[cfg(test)]
+            groups: T::GROUPS,
+            check: |variables| T::parse(variables).err(),
+        }
+    }
+    match group {
+        Group::PublicUrl => of::<PublicUrl>(),
+        Group::Site => of::<Site>(),
+        Group::TokenSecrets => of::<TokenSecrets>(),
+        Group::LocalUsers => of::<LocalUsers>(),
+        Group::DisplayName => of::<DisplayName>(),
+        Group::Logo => of::<Logo>(),
+        Group::AccentColor => of::<AccentColor>(),
+        Group::Lifetimes => of::<Lifetimes>(),
+        Group::DeviceBinding => of::<DeviceBinding>(),
+        Group::Apps => of::<Apps>(),
+        Group::TrustedProxies => of::<TrustedProxies>(),
+        Group::IntrospectionSecret => of::<IntrospectionSecret>(),
+        Group::Provider => of::<Option<ProviderSettings>>(),
+        Group::OutboundOrigins => of::<OutboundOrigins>(),
+        Group::Client => of::<ClientSettings>(),
+        Group::ClientSecret => of::<ClientSecret>(),
+        Group::Admission => of::<Admission>(),
+        Group::Prompt => of::<Prompt>(),
+        Group::MaxAge => of::<MaxAge>(),
+        Group::LogoutHint => of::<LogoutHint>(),
+        Group::WebhookSecret => of::<WebhookSecret>(),
+    }
 }
 
 #[cfg(test)]

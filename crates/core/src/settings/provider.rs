@@ -1,6 +1,6 @@
 //! The OpenID provider, and our client at it.
 
-use super::{Group, Variables, invalid, lifetimes::duration, secure_url};
+use super::{FromVariables, Group, Variables, invalid, lifetimes::duration, secure_url};
 use crate::{
     Result,
     platform::{HOUR, Millis, SECOND},
@@ -19,23 +19,6 @@ pub struct ProviderSettings {
     pub roles_claim: String,
     /// For a provider that has one, but does not list it.
     pub end_session_endpoint: Option<Url>,
-    /// Whether to keep the provider's refresh token, and ask it about sessions that are in use.
-    pub rechecks: bool,
-    /// How long after its last good answer a session goes on while it cannot be asked.
-    pub recheck_grace: Millis,
-    /// Of a forced login. `None` sends `prompt=login` alone.
-    pub max_age: Option<Millis>,
-    pub client_auth: ClientAuth,
-    pub trusts_email: bool,
-    pub sends_logout_hint: bool,
-}
-
-/// Where the token endpoint is given the client's secret.
-#[derive(Clone, Copy, PartialEq, Eq)]
-pub enum ClientAuth {
-    Auto,
-    Basic,
-    Post,
 }
 
 impl ProviderSettings {
@@ -44,30 +27,10 @@ impl ProviderSettings {
     }
 }
 
-impl Group for Option<ProviderSettings> {
-    const NAMES: &'static [&'static str] = &[
-        "oidc_issuer",
-        "oidc_client_id",
-        "oidc_scopes",
-        "oidc_roles_claim",
-        "oidc_end_session_endpoint",
-        "oidc_recheck",
-        "oidc_recheck_grace",
-        "oidc_max_age",
-        "oidc_client_auth",
-        "oidc_trust_email",
-        "oidc_logout_hint",
-    ];
+impl FromVariables for Option<ProviderSettings> {
+    const GROUPS: &'static [Group] = &[Group::Provider];
 
     fn parse(variables: &Variables) -> Result<Self> {
-        let rechecks = variables.choice("oidc_recheck", &[("auto", true), ("off", false)])?;
-        let recheck_grace = variables.duration("oidc_recheck_grace")?.unwrap_or(12 * HOUR);
-        let max_age = max_age(variables.get("oidc_max_age").unwrap_or("0"))?;
-        let ways =
-            [("auto", ClientAuth::Auto), ("basic", ClientAuth::Basic), ("post", ClientAuth::Post)];
-        let client_auth = variables.choice("oidc_client_auth", &ways)?;
-        let trusts_email = variables.flag("oidc_trust_email", false)?;
-        let sends_logout_hint = variables.flag("oidc_logout_hint", true)?;
         let Some(url) = optional_url(variables, "oidc_issuer")? else {
             return Ok(None);
         };
@@ -82,27 +45,73 @@ impl Group for Option<ProviderSettings> {
             discovery_url,
             client_id: variables.require("oidc_client_id")?.to_owned(),
             scopes: variables.get("oidc_scopes").map(scopes).transpose()?,
-            roles_claim: variables.get("oidc_roles_claim").unwrap_or("roles").to_owned(),
+            roles_claim: variables.require("oidc_roles_claim")?.to_owned(),
             end_session_endpoint: optional_url(variables, "oidc_end_session_endpoint")?,
-            rechecks,
-            recheck_grace,
-            max_age,
-            client_auth,
-            trusts_email,
-            sends_logout_hint,
         }))
     }
 }
 
-/// It is how old a login may be and still count as forced, so it cannot be long.
-fn max_age(text: &str) -> Result<Option<Millis>> {
-    match text.to_ascii_lowercase().as_str() {
-        "off" => Ok(None),
-        "0" | "0s" => Ok(Some(0)),
-        _ => match duration(text) {
-            Some(length @ SECOND..=HOUR) => Ok(Some(length)),
-            _ => Err(invalid("oidc_max_age", "must be `off`, or seconds from 0 to 3600")),
-        },
+/// How our client uses the provider's token endpoint, and what it takes from the answers.
+pub struct ClientSettings {
+    pub auth: ClientAuth,
+    pub trusts_email: bool,
+    /// Whether to keep the provider's refresh token, and recheck sessions with it.
+    pub rechecks: bool,
+    /// How long a session goes on after the provider's last good answer, while rechecks fail.
+    pub recheck_grace: Millis,
+}
+
+/// Where the token endpoint is given the client's secret.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum ClientAuth {
+    Auto,
+    Basic,
+    Post,
+}
+
+impl FromVariables for ClientSettings {
+    const GROUPS: &'static [Group] = &[Group::Client];
+
+    fn parse(variables: &Variables) -> Result<Self> {
+        let ways =
+            [("auto", ClientAuth::Auto), ("basic", ClientAuth::Basic), ("post", ClientAuth::Post)];
+        Ok(Self {
+            rechecks: variables.choice("oidc_recheck", &[("auto", true), ("off", false)])?,
+            recheck_grace: variables.duration("oidc_recheck_grace")?,
+            auth: variables.choice("oidc_client_auth", &ways)?,
+            trusts_email: variables.flag("oidc_trust_email")?,
+        })
+    }
+}
+
+/// The `max_age` of a forced login. `None` sends `prompt=login` alone.
+#[derive(Clone, Copy)]
+pub struct MaxAge(pub Option<Millis>);
+
+impl FromVariables for MaxAge {
+    const GROUPS: &'static [Group] = &[Group::MaxAge];
+
+    /// A login of that age still counts as forced, so it cannot be long.
+    fn parse(variables: &Variables) -> Result<Self> {
+        match variables.require("oidc_max_age")?.to_ascii_lowercase().as_str() {
+            "off" => Ok(Self(None)),
+            "0" | "0s" => Ok(Self(Some(0))),
+            text => match duration(text) {
+                Some(length @ SECOND..=HOUR) => Ok(Self(Some(length))),
+                _ => Err(invalid("oidc_max_age", "must be `off`, or seconds from 0 to 3600")),
+            },
+        }
+    }
+}
+
+/// Whether the provider's logout is sent `id_token_hint`.
+pub struct LogoutHint(pub bool);
+
+impl FromVariables for LogoutHint {
+    const GROUPS: &'static [Group] = &[Group::LogoutHint];
+
+    fn parse(variables: &Variables) -> Result<Self> {
+        variables.flag("oidc_logout_hint").map(Self)
     }
 }
 
@@ -128,17 +137,17 @@ fn scopes(text: &str) -> Result<String> {
 pub struct OutboundOrigins;
 
 impl OutboundOrigins {
-    pub const VARIABLES: [&str; 4] =
-        ["oidc_origin", "oidc_origin2", "oidc_origin3", "oidc_origin4"];
+    pub fn names() -> impl Iterator<Item = &'static str> {
+        Group::OutboundOrigins.settings().map(|setting| setting.name)
+    }
 }
 
-impl Group for OutboundOrigins {
-    const NAMES: &'static [&'static str] =
-        &["oidc_issuer", "oidc_origin", "oidc_origin2", "oidc_origin3", "oidc_origin4"];
+impl FromVariables for OutboundOrigins {
+    const GROUPS: &'static [Group] = &[Group::OutboundOrigins, Group::Provider];
 
     fn parse(variables: &Variables) -> Result<Self> {
         let mut origins = Vec::new();
-        for name in Self::VARIABLES {
+        for name in Self::names() {
             let Some(url) = optional_url(variables, name)? else { continue };
             if &url[Position::BeforePath..] != "/" {
                 return Err(invalid(name, "must be a scheme, host and port, with no path"));
@@ -161,8 +170,8 @@ pub enum Prompt {
     AfterLogout,
 }
 
-impl Group for Prompt {
-    const NAMES: &'static [&'static str] = &["oidc_prompt"];
+impl FromVariables for Prompt {
+    const GROUPS: &'static [Group] = &[Group::Prompt];
 
     fn parse(variables: &Variables) -> Result<Self> {
         variables

@@ -1,13 +1,13 @@
 //! The tenant's URL, from which every URL that we emit is made.
 
-use super::{Group, Variables, invalid};
+use super::{FromVariables, Group, Variables, invalid};
 use crate::Result;
+use curfew_schema::PAGES;
 use url::{Host, Position, Url};
 
 const MAX_BYTES: usize = 512;
-/// Every route of ours begins with one of these.
-const ROUTE_ROOTS: [&str; 9] =
-    ["api", "healthz", "curfew", "login", "logout", "oidc", "account", "sessions", "admin"];
+/// The first segment of each route of ours that is not a page.
+const OTHER_ROOTS: [&str; 3] = ["api", "healthz", "curfew"];
 
 #[derive(Clone, Debug, PartialEq, Eq)]
 pub struct PublicUrl {
@@ -60,8 +60,9 @@ impl PublicUrl {
     /// A base such as `/api` also begins stripped paths, so it is removed only if a route remains.
     pub fn route<'a>(&self, path: &'a str) -> &'a str {
         let is_route = |rest: &str| {
-            let root = rest.strip_prefix('/').and_then(|rest| rest.split('/').next());
-            root.is_some_and(|root| root.is_empty() || ROUTE_ROOTS.contains(&root))
+            let mut pages = PAGES.iter().filter_map(|page| root_of(page.route));
+            root_of(rest)
+                .is_some_and(|root| OTHER_ROOTS.contains(&root) || pages.any(|p| p == root))
         };
         match path.strip_prefix(&self.base_path) {
             Some("") => "/",
@@ -71,8 +72,12 @@ impl PublicUrl {
     }
 }
 
-impl Group for PublicUrl {
-    const NAMES: &'static [&'static str] = &["public_url"];
+fn root_of(path: &str) -> Option<&str> {
+    path.strip_prefix('/')?.split('/').next()
+}
+
+impl FromVariables for PublicUrl {
+    const GROUPS: &'static [Group] = &[Group::PublicUrl];
 
     fn parse(variables: &Variables) -> Result<Self> {
         let wrong = |problem| invalid("public_url", problem);

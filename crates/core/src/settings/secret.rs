@@ -1,6 +1,6 @@
 //! Text that must not be printed, and the settings that are nothing else.
 
-use super::{Group, Variables, invalid};
+use super::{FromVariables, Group, Variables, invalid};
 use crate::Result;
 use hmac_sha256::Hash;
 use std::fmt;
@@ -37,8 +37,8 @@ pub struct TokenSecrets {
     pub(crate) older: Vec<Secret>,
 }
 
-impl Group for TokenSecrets {
-    const NAMES: &'static [&'static str] = &["token_secrets"];
+impl FromVariables for TokenSecrets {
+    const GROUPS: &'static [Group] = &[Group::TokenSecrets];
 
     fn parse(variables: &Variables) -> Result<Self> {
         let wrong = |problem| invalid("token_secrets", problem);
@@ -61,8 +61,8 @@ macro_rules! optional_secret {
         $(#[$doc])*
         pub struct $group(pub Option<Secret>);
 
-        impl Group for $group {
-            const NAMES: &'static [&'static str] = &[$name];
+        impl FromVariables for $group {
+            const GROUPS: &'static [Group] = &[Group::$group];
 
             fn parse(variables: &Variables) -> Result<Self> {
                 Ok(Self(variables.get($name).map(Secret::new)))

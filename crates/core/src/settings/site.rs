@@ -1,6 +1,6 @@
 //! How the tenant meets browsers: its URL, its name, and where the tokens are kept.
 
-use super::{Group, PublicUrl, Variables, invalid};
+use super::{FromVariables, Group, PublicUrl, Variables};
 use crate::Result;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -18,27 +18,16 @@ impl SessionMode {
 pub struct Site {
     pub url: PublicUrl,
     pub app_name: String,
-    pub display_name: String,
     pub mode: SessionMode,
 }
 
-impl Group for Site {
-    const NAMES: &'static [&'static str] =
-        &["public_url", "app_name", "display_name", "session_mode"];
+impl FromVariables for Site {
+    const GROUPS: &'static [Group] = &[Group::PublicUrl, Group::Site];
 
     fn parse(variables: &Variables) -> Result<Self> {
-        let url = PublicUrl::parse(variables)?;
-        let app_name = variables.get("app_name").unwrap_or("cameleer");
-        let display_name = variables.get("display_name").unwrap_or(app_name);
-        for (setting, name) in [("app_name", app_name), ("display_name", display_name)] {
-            if name.chars().count() > 64 || name.contains(char::is_control) {
-                return Err(invalid(setting, "must be one line of at most 64 characters"));
-            }
-        }
         Ok(Self {
-            url,
-            app_name: app_name.to_owned(),
-            display_name: display_name.to_owned(),
+            url: PublicUrl::parse(variables)?,
+            app_name: variables.label("app_name")?.unwrap_or_default().to_owned(),
             mode: SessionMode::parse(variables)?,
         })
     }
@@ -53,8 +42,8 @@ pub enum DeviceBinding {
     Require,
 }
 
-impl Group for DeviceBinding {
-    const NAMES: &'static [&'static str] = &["device_binding"];
+impl FromVariables for DeviceBinding {
+    const GROUPS: &'static [Group] = &[Group::DeviceBinding];
 
     fn parse(variables: &Variables) -> Result<Self> {
         let choices = [("off", Self::Off), ("prefer", Self::Prefer), ("require", Self::Require)];

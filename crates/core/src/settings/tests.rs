@@ -1,5 +1,12 @@
 use super::*;
 use crate::testing::{group, variables};
+use curfew_schema::Component;
+use std::{cell::RefCell, collections::BTreeSet};
+
+thread_local! {
+    /// The names that `Variables::get` has been given.
+    pub static READ: RefCell<BTreeSet<String>> = RefCell::default();
+}
 
 const HASH: &str = "$argon2id$v=19$m=19456,t=2,p=1$c29tZXNhbHRzb21lc2FsdA$AAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAAA";
 
@@ -152,10 +159,29 @@ fn an_app_is_found_by_its_host_and_port_alone() {
     }
 }
 
+/// A component fetches only a parser's `GROUPS`, so any other setting would seem to be unset.
 #[test]
-fn the_manifest_declares_every_setting() {
-    let manifest = include_str!("../../../../spin.toml");
-    for name in names() {
-        assert!(manifest.contains(&format!("\n{name} = {{ default = \"\"")), "{name}");
+fn each_parser_reads_all_of_its_own_group_and_nothing_beyond_its_groups() {
+    let origin = "https://idp.test";
+    let variables = variables(&[
+        ("oidc_issuer", origin),
+        ("oidc_origin", origin),
+        ("oidc_client_id", "c"),
+        ("session_mode", "cookie"),
+        ("app_origins", "https://wiki.test"),
+    ]);
+    for setting in curfew_schema::settings() {
+        let Parser { groups, check } = parser_of(setting.group);
+        READ.take();
+        assert!(check(&variables).is_none(), "{}", setting.name);
+        let read = READ.take();
+        assert!(read.contains(setting.name), "nothing reads {}", setting.name);
+        for name in read {
+            let group = curfew_schema::setting(&name).unwrap().group;
+            assert!(groups.contains(&group), "{:?} reads {name}", setting.group);
+        }
+        for component in Component::ALL.iter().filter(|c| setting.group.is_granted_to(**c)) {
+            assert!(groups.iter().all(|group| group.is_granted_to(*component)), "{component:?}");
+        }
     }
 }

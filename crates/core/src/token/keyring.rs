@@ -3,7 +3,7 @@
 use crate::{
     Code, Result, digest,
     platform::Random,
-    settings::{Group, Secret, TokenSecrets, Variables},
+    settings::{FromVariables, Secret, TokenSecrets, Variables},
 };
 use chacha20poly1305::{
     KeyInit, XChaCha20Poly1305,
@@ -66,8 +66,8 @@ fn cipher(key: &HS256Key) -> XChaCha20Poly1305 {
     XChaCha20Poly1305::new(&derive(key, "seal").into())
 }
 
-impl Group for Keyring {
-    const NAMES: &'static [&'static str] = TokenSecrets::NAMES;
+impl FromVariables for Keyring {
+    const GROUPS: &'static [curfew_schema::Group] = TokenSecrets::GROUPS;
 
     fn parse(variables: &Variables) -> Result<Self> {
         let key = |secret: &Secret| {

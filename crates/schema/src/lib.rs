@@ -1,0 +1,19 @@
+//! The tables of Curfew's settings, components and pages.
+//!
+//! The components and the `curfew` command read these tables, and `cargo xtask generate` writes the
+//! manifests and the reference from them. The crate has no dependencies, so that `cargo xtask` builds
+//! quickly.
+
+#![forbid(unsafe_code)]
+
+mod component;
+mod group;
+mod pages;
+mod setting;
+mod table;
+
+pub use component::{Component, GUARD_ROLE, GUARD_RULES, PrivateComponent};
+pub use group::Group;
+pub use pages::{PAGES, Page};
+pub use setting::{Fallback, Restricts, SETTINGS_VERSION, Setting, VERSION_VARIABLE};
+pub use table::{SECTIONS, setting, settings};
