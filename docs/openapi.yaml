@@ -1,7 +1,7 @@
 openapi: 3.1.0
 info:
   title: Curfew
-  version: 0.1.0
+  version: 0.2.0
   description: >-
     Sign-in whose sign-out really ends the session. Any route may also answer with an Error: 404 if
     its feature is off, 405, 413 for a body over 64 KiB, or 503 when the store is down or a setting
