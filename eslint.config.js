@@ -24,11 +24,7 @@ export default [
   },
   // These also hold functions that run in the page.
   {
-    files: [
-      'tests/browser/**',
-      'tests/support/{browser,storage}.js',
-      'tests/integrations/proxies-browser.test.js',
-    ],
+    files: ['tests/browser/**', 'tests/support/{browser,storage}.js', 'tests/proxies/browser.test.js'],
     languageOptions: { globals: globals.browser },
   },
 ];

@@ -62,9 +62,9 @@ for (const { name, kind, recipe, confirmsSignOut, unseen, ending } of [
 
     test('doctor says that people can sign in, and does not pass what it cannot see', async () => {
       const { code, answer, checks } = await doctor(app.settings);
-      const doubts = Object.entries(statuses(checks)).filter(([, status]) => status !== 'pass');
+      const notPassed = Object.entries(statuses(checks)).filter(([, status]) => status !== 'pass');
       assert.deepEqual(
-        [code, answer, Object.fromEntries(doubts)],
+        [code, answer, Object.fromEntries(notPassed)],
         [0, 'yes', { ...unseen, session_end: 'warning', forced_login: 'cannot_tell' }],
         JSON.stringify(checks),
       );
@@ -107,7 +107,7 @@ for (const { name, kind, recipe, confirmsSignOut, unseen, ending } of [
     });
 
     for (const session_mode of ['bearer', 'cookie']) {
-      test(`in ${session_mode} mode sessions outlast examinations, until: ${ending.join(', ')}`, async (t) => {
+      test(`in ${session_mode} mode sessions outlast rechecks, until: ${ending.join(', ')}`, async (t) => {
         const short = await django.newTenant(t, { ...recipe, ...SHORT, session_mode }, { from: GUARDED });
         const person = async (ways) => {
           const user = await django.newUser();

@@ -1,3 +1,4 @@
+// Clients at work while nodes and Redis are killed, and the checker that judges their history.
 // CURFEW_CHAOS_OPERATIONS and CURFEW_CHAOS_SEED make a longer or a different run.
 
 import assert from 'node:assert/strict';

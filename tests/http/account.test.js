@@ -1,3 +1,5 @@
+// A person's list of devices, and the admin API: sessions and the audit trail.
+
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { startProvider } from '../provider/provider.js';

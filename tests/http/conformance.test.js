@@ -1,5 +1,5 @@
 // The OpenID Foundation's relying-party cases: Basic, Config and RP-initiated logout. The two
-// channels are in notices.test.js. This is no certification.
+// channels are in logout-notices.test.js. This is no certification.
 
 import assert from 'node:assert/strict';
 import { afterEach, test } from 'node:test';

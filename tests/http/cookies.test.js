@@ -1,3 +1,5 @@
+// Cookie mode: how the cookies are set and cleared, and who may use them.
+
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { decodeJwt } from 'jose';

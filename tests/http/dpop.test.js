@@ -1,4 +1,4 @@
-// Binding in bearer mode, with proofs that a library makes.
+// Device binding in bearer mode (DPoP, RFC 9449), with proofs that a library makes.
 
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';

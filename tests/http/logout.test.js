@@ -1,3 +1,5 @@
+// What a sign-out ends, and that it stays ended.
+
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { decodeJwt } from 'jose';

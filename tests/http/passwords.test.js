@@ -1,3 +1,5 @@
+// Password sign-in: throttling, and the limit on memory for hashing.
+
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { PASSWORD, USERS, hash, refused, startCurfew } from '../support/curfew.js';

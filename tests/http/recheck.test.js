@@ -1,26 +1,23 @@
-// Sessions in use are examined again: against our settings, and at the provider.
+// Sessions in use are rechecked: against our settings, and at the provider.
 
 import assert from 'node:assert/strict';
 import { randomUUID } from 'node:crypto';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { describe, test } from 'node:test';
 import { setTimeout as sleep } from 'node:timers/promises';
 import { newKey, startProvider } from '../provider/provider.js';
 import { GUARD_LINES, MANIFEST, builtWith, ok, refused, startCurfew } from '../support/curfew.js';
 import { send } from '../support/http.js';
-import { root, times, until } from '../support/process.js';
-import { startRedis } from '../support/redis.js';
+import { times, until } from '../support/process.js';
 
 const TTL = 2000;
 const from = builtWith(MANIFEST + GUARD_LINES);
 /** What is tested here is that time has passed. */
 const untilDue = () => sleep(TTL + 50);
 
-async function setUp(t, settings = {}, { config, ...options } = {}) {
+async function setUp(t, settings = {}, { config } = {}) {
   const provider = await startProvider({ config: { rotateRefreshToken: true, ...config } });
   const all = { session_mode: 'cookie', access_token_ttl: `${TTL / 1000}`, ...settings };
-  const app = await startCurfew(t, all, { provider, from, ...options });
+  const app = await startCurfew(t, all, { provider, from });
   async function user(claims = {}) {
     const [sub, jar] = [randomUUID(), new Map()];
     provider.accounts[sub] = {
@@ -52,7 +49,7 @@ const failing = (answer) => ({
   intercept: (route, response) => route === '/token' && (answer(response), true),
 });
 
-describe('examining sessions', { concurrency: 3 }, () => {
+describe('rechecking sessions', { concurrency: 3 }, () => {
   test('what an admin does at the provider takes effect within the token’s life, every way in', async (t) => {
     const { provider, user, endings } = await setUp(t, { allowed_emails: '@example.test' });
     const change = (claims) => (sub) => Object.assign(provider.accounts[sub], claims);
@@ -109,7 +106,7 @@ describe('examining sessions', { concurrency: 3 }, () => {
     ['ID token', {}],
     ['userinfo', { conformIdTokenClaims: true }],
   ]) {
-    test(`twenty requests at once ask once, time after time, with roles in the ${kind}`, async (t) => {
+    test(`twenty requests at once cause one recheck, time after time, with roles in the ${kind}`, async (t) => {
       const { provider, user } = await setUp(t, {}, { config });
       const someone = await user();
       for (let round = 1; round <= 2; round++) {
@@ -125,7 +122,7 @@ describe('examining sessions', { concurrency: 3 }, () => {
     });
   }
 
-  test('no failure of the provider ends a session, and it is asked again afterwards', async (t) => {
+  test('no failure of the provider ends a session, and rechecks go on afterwards', async (t) => {
     const { provider, user } = await setUp(t, {}, { config: { conformIdTokenClaims: true } });
     const json = (status, body) =>
       failing((response) => response.writeHead(status).end(JSON.stringify(body)));
@@ -144,7 +141,9 @@ describe('examining sessions', { concurrency: 3 }, () => {
     await untilDue();
     for (const [n, fault] of faults.entries()) {
       provider.tamper = fault;
+      const before = provider.count('/token');
       assert.equal((await people[n][WAYS[n % 3]]()).status, 200, `fault ${n}`);
+      assert.ok(provider.count('/token') > before, `no recheck met fault ${n}`);
     }
     provider.tamper = {};
     await untilDue();
@@ -237,36 +236,4 @@ describe('examining sessions', { concurrency: 3 }, () => {
     refused(await app.auth('verify', { jar: idle }), 401, 'token_revoked', /unused/);
     await app.server.logged(/"session_expired".*"detail":"idle"/);
   });
-
-  test('the provider’s token is stored sealed, and nothing of the provider’s outlives a sign-out', async (t) => {
-    const redis = await startRedis();
-    const { app, provider, user } = await setUp(t, {}, { redis });
-    const someone = await user();
-    await untilDue();
-    await someone.verify();
-    const stored = await redis.command('MGET', ...(await redis.keys()));
-    assert.match(stored, /"sealed"/);
-    assert.equal(provider.refreshTokens().length, 2);
-    for (const token of provider.refreshTokens()) assert.ok(!(stored + app.server.log).includes(token));
-    await app.auth('logout', { method: 'POST', jar: someone.jar });
-    const left = (await redis.keys(`*${someone.sub}*`)).map((key) => key.split('|').at(-1));
-    assert.deepEqual(left, ['card', 'slots', 'token_revoked_before']);
-  });
-
-  const older = builtWith(readFileSync(join(root, 'tests/fixtures/6479864/spin.toml')));
-  for (const [name, settings, options] of [
-    ['oidc_recheck = off', { oidc_recheck: ' OFF ' }, {}],
-    ['the first release’s spin.toml', {}, { from: older }],
-  ]) {
-    test(`with ${name} the provider is never asked, and its token is not kept`, async (t) => {
-      const redis = await startRedis();
-      const { provider, user } = await setUp(t, settings, { redis, ...options });
-      const someone = await user();
-      assert.doesNotMatch(await redis.command('MGET', ...(await redis.keys())), /"sealed"/);
-      provider.endSessionsOf(someone.sub);
-      await untilDue();
-      for (const way of ['verify', 'refresh']) assert.equal((await someone[way]()).status, 200);
-      assert.equal(provider.count('/token'), 1);
-    });
-  }
 });

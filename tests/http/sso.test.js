@@ -1,3 +1,5 @@
+// Single sign-on: the redirect, the callback, and who is admitted.
+
 import assert from 'node:assert/strict';
 import { afterEach, test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
@@ -113,7 +115,8 @@ test('two tabs finish in either order, among odd cookies sent in several headers
 test('abandoned attempts stay small, and a sign-out clears them', async () => {
   const jar = new Map();
   for (let n = 0; n < 30; n++) {
-    const { cookies } = await app.auth(`oidc/login?return_to=/${'x'.repeat(n * 100)}`, { jar });
+    const { status, cookies } = await app.auth(`oidc/login?return_to=/${'x'.repeat(n * 100)}`, { jar });
+    assert.deepEqual([status, jar.size > 0], [302, true]);
     assert.ok(cookies.every((cookie) => cookie.length < 3400) && [...jar].join().length < 6000);
   }
   await app.auth('logout', { method: 'POST', jar });
@@ -141,7 +144,7 @@ test('with after_logout, only a browser’s first sign-in after its sign-out is 
   const asked = async (options) => (await app.sso('alice', options)) && provider.askedForCredentials;
   assert.deepEqual([await asked(browser), await asked(browser)], [true, false]);
   await app.auth('logout', { method: 'POST', jar: browser.jar });
-  // Neither a refused sign-in nor a local one uses the mark up.
+  // Neither a refused sign-in nor a local one uses the marker up.
   provider.tamper.idToken = { claims: ({ iat }) => ({ auth_time: iat - 60 }) };
   refused(await app.trySso('alice', { ...browser, rewrite: unforced }), 401, 'login_not_forced');
   await app.login('bob', { jar: browser.jar });

@@ -1,3 +1,5 @@
+// Access and refresh tokens: what they say, forgeries, rotation and expiry.
+
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { decodeJwt, decodeProtectedHeader } from 'jose';

@@ -15,7 +15,7 @@ async function endSessions(user) {
   for (const { payload } of sessions) await api('DELETE', `users/${user}/sessions/${payload.uid}`);
 }
 
-/** A page may ask Logto just before the webhook arrives, so `recheck` can stand beside some reasons. */
+/** A page may cause a recheck just before the webhook arrives, so `recheck` can stand beside some reasons. */
 const ACTIONS = [
   ['ending the session', endSessions, /^recheck$/],
   [
@@ -59,7 +59,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       });
     }
 
-    test('a session outlasts several examinations, and an edit of the profile', async (t) => {
+    test('a session outlasts several rechecks, and an edit of the profile', async (t) => {
       const [user, since] = [await newMember(), app.server.log.length];
       const stillIn = await follow(t, app, user, signIn);
       await api('PATCH', `users/${user.id}`, { customData: { edited: true } });

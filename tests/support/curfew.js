@@ -7,7 +7,7 @@ import { join } from 'node:path';
 import { argon2id } from 'hash-wasm';
 import { send } from './http.js';
 import { checkAnswer } from './openapi.js';
-import { atEnd, cleanEnv, freePort, root, startServer, tempDir } from './process.js';
+import { atEnd, cleanEnv, freePort, memoryDir, root, startServer, tempDir } from './process.js';
 import { startRedis } from './redis.js';
 
 export const curfewBin = join(root, 'target/release/curfew');
@@ -46,11 +46,11 @@ export const MANIFEST = readFileSync(join(root, 'spin.toml'), 'utf8');
 
 export const GUARD_LINES = readFileSync(join(root, 'examples/spin-app/guarded.toml'), 'utf8');
 
-/** A folder for `from`, with the built components and another manifest. */
-export function builtWith(manifest) {
+/** A folder for `from`, with a checkout's built components and another manifest. */
+export function builtWith(manifest, checkout = root) {
   const dir = tempDir();
   writeFileSync(join(dir, 'spin.toml'), manifest);
-  symlinkSync(join(root, 'target'), join(dir, 'target'));
+  symlinkSync(join(checkout, 'target'), join(dir, 'target'));
   return dir;
 }
 
@@ -58,7 +58,18 @@ export function builtWith(manifest) {
 export async function startCurfew(
   t,
   settings = {},
-  { base = '', provider, redis, from = root, quiet, origin, env, on = runtime, stateDir = tempDir() } = {},
+  {
+    base = '',
+    provider,
+    redis,
+    from = root,
+    quiet,
+    origin,
+    env,
+    on = runtime,
+    program = curfewBin,
+    stateDir = memoryDir(),
+  } = {},
 ) {
   const port = await freePort();
   const ownRedis =
@@ -79,6 +90,7 @@ export async function startCurfew(
     quiet,
     env,
     on,
+    program,
     stateDir,
     redis: redis ?? ownRedis,
     settings: { ...defaults, ...settings },
@@ -89,8 +101,6 @@ export async function startCurfew(
 }
 
 class App {
-  program = curfewBin;
-
   constructor(fields) {
     Object.assign(this, fields);
   }
@@ -129,7 +139,7 @@ class App {
 
   async emptyStore() {
     await this.redis?.command('FLUSHALL');
-    this.stateDir = tempDir();
+    this.stateDir = memoryDir();
     await this.restart();
   }
 

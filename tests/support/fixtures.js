@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { text } from 'node:stream/consumers';
 import { startProvider } from '../provider/provider.js';
 import { startCurfew } from './curfew.js';
-import { atEnd, root, tempDir, until } from './process.js';
+import { atEnd, memoryDir, root, until } from './process.js';
 
 const fixtures = join(root, 'tests/fixtures');
 
@@ -27,7 +27,7 @@ export function keyFrom(alg, privateJwk) {
 export async function startOnStoreOf(t, release, { from, changes } = {}) {
   const { settings, providerKey } = recorded(release);
   const provider = providerKey ? await sameProvider(t, settings, providerKey) : await startProvider();
-  const stateDir = tempDir();
+  const stateDir = memoryDir();
   copyFileSync(join(fixtures, release, 'store.db'), join(stateDir, 'sqlite_key_value.db'));
   return startCurfew(t, { ...settings, ...changes }, { from, provider, stateDir, redis: null });
 }

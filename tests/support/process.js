@@ -2,7 +2,7 @@
 
 import { execFile, spawn } from 'node:child_process';
 import { once } from 'node:events';
-import { mkdtempSync, rmSync } from 'node:fs';
+import { existsSync, mkdtempSync, rmSync } from 'node:fs';
 import { createServer } from 'node:http';
 import { connect } from 'node:net';
 import { tmpdir } from 'node:os';
@@ -36,11 +36,17 @@ export function atEnd(t, undo) {
   undoings.set(t, () => Promise.resolve().then(undo).finally(earlier));
 }
 
-export function tempDir() {
-  const dir = mkdtempSync(join(tmpdir(), 'curfew-test-'));
+export function tempDir(parent = tmpdir()) {
+  const dir = mkdtempSync(join(parent, 'curfew-test-'));
   atExit.add(() => rmSync(dir, { recursive: true, force: true, maxRetries: 3 }));
   return dir;
 }
+
+/**
+ * A temporary folder in memory, where the system has that. SQLite syncs each write, and on a disk that is
+ * most of a sign-in's time. What a killed process wrote survives in either place.
+ */
+export const memoryDir = () => tempDir(existsSync('/dev/shm') ? '/dev/shm' : undefined);
 
 export function isListening(port) {
   const socket = connect(port, '127.0.0.1');

@@ -65,9 +65,13 @@ export function withRules(text) {
 }
 
 /** `ports` maps the file's port numbers to those to use. `flags` are for Traefik. */
-export function startProxy({ name, proxy }, ports, { edit = (text) => text, flags = [] } = {}) {
+export function startProxy(
+  { name, proxy },
+  ports,
+  { folder = 'examples/proxy', edit = (text) => text, flags = [] } = {},
+) {
   const dir = tempDir();
-  const text = edit(readFileSync(join(root, 'examples/proxy', name), 'utf8'));
+  const text = edit(readFileSync(join(root, folder, name), 'utf8'));
   writeFileSync(join(dir, name), withPorts(text, ports));
   return STARTERS[proxy](dir, join(dir, name), ports[8080], flags);
 }

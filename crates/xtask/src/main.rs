@@ -3,6 +3,7 @@
 mod compile;
 mod demo;
 mod dist;
+mod folders;
 mod generate;
 mod layers;
 mod process;
@@ -34,8 +35,11 @@ enum Task {
     },
     /// Run every test; with SPIN_BIN set, on that Spin
     Test {
-        /// Run only these files of tests/
-        files: Vec<PathBuf>,
+        /// Run only the tests that need no browser, proxy, Redis or archive
+        #[arg(long, conflicts_with = "paths")]
+        quick: bool,
+        /// Run only these files or folders of tests/
+        paths: Vec<PathBuf>,
     },
     /// Write again what comes from the tables in crates/schema
     Generate,
@@ -58,7 +62,9 @@ fn run(task: Task) -> Result<()> {
         Task::Up { args } => demo::up(&args),
         Task::Build { components: true } => compile::components(),
         Task::Build { components: false } => compile::all(),
-        Task::Test { files } => suite::test(files),
+        Task::Test { quick: true, .. } => suite::quick(),
+        Task::Test { paths, .. } if paths.is_empty() => suite::everything(),
+        Task::Test { paths, .. } => suite::only(&paths),
         Task::Generate => generate::write(),
         Task::Lint => suite::lint(),
         Task::Bench { args } => suite::bench(&args),

@@ -1,30 +1,19 @@
 //! The checks: lints, tests and the benchmark.
 
 use crate::{
-    compile, dist, generate, layers,
+    compile, dist,
+    folders::{self, Need},
+    generate, layers,
     process::{Run, cargo, step},
-    tools::{self, Tool},
+    tools::{self, HAPROXY, REDIS, Tool},
 };
 use anyhow::Result;
-use std::{
-    fs,
-    path::{Path, PathBuf},
-    process::Command,
-};
+use std::{env, path::PathBuf, process::Command};
 
-const REDIS: Tool = ("redis-server", "redis-server");
-const TEST_TOOLS: [Tool; 6] = [
-    REDIS,
-    ("openssl", "openssl"),
-    ("chromium", "chromium"),
-    ("nginx", "nginx"),
-    ("caddy", "caddy"),
-    ("haproxy", "haproxy"),
-];
-const BENCH_TOOLS: [Tool; 5] = [
-    REDIS,
-    ("wrk", "wrk"),
-    ("haproxy", "haproxy"),
+const WRK: Tool = ("wrk", "wrk");
+/// What the benchmark compares Curfew with, beside oauth2-proxy.
+const PEERS: [Tool; 3] = [
+    HAPROXY,
     ("apache2", "apache2"),
     ("/usr/lib/apache2/modules/mod_auth_openidc.so", "libapache2-mod-auth-openidc"),
 ];
@@ -48,51 +37,70 @@ pub fn lint() -> Result<()> {
     Command::new("npm").args(["run", "--silent", "lint"]).run()
 }
 
-pub fn test(chosen: Vec<PathBuf>) -> Result<()> {
-    tools::npm_packages()?;
-    tools::system_packages(&TEST_TOOLS)?;
-    compile::all()?;
-    dist::archive()?;
-    if !chosen.is_empty() {
-        return node_test(&chosen, "sqlite");
-    }
-    step("Unit tests");
-    cargo().args(["test", "--locked", "--release"]).run()?;
-    node_test(
-        &test_files(&["http", "browser", "integrations", "cli", "faults", "release"])?,
-        "sqlite",
-    )?;
-    node_test(&test_files(&["http"])?, "redis")
+pub fn everything() -> Result<()> {
+    let files = folders::of_whole_suite()?;
+    let mut node = prepare(&files, &chosen_store())?;
+    rust_tests()?;
+    step("JavaScript tests");
+    node.run()?;
+    let mut node = prepare(&folders::files_in(&["tests/http".into()])?, "redis")?;
+    step("The HTTP tests again, on Redis");
+    node.run()
+}
+
+pub fn quick() -> Result<()> {
+    let mut node = prepare(&folders::of_quick_suite()?, "sqlite")?;
+    rust_tests()?;
+    step("JavaScript tests");
+    node.run()
+}
+
+pub fn only(paths: &[PathBuf]) -> Result<()> {
+    prepare(&folders::files_in(paths)?, &chosen_store())?.run()
 }
 
 pub fn bench(args: &[String]) -> Result<()> {
+    let mut node = Command::new("node");
     tools::npm_packages()?;
-    tools::system_packages(&BENCH_TOOLS)?;
-    let oauth2_proxy = tools::conda_package("oauth2-proxy")?;
-    compile::all()?;
-    Command::new("node").arg("bench/run.js").args(args).env("OAUTH2_PROXY_BIN", oauth2_proxy).run()
-}
-
-fn test_files(folders: &[&str]) -> Result<Vec<PathBuf>> {
-    let mut files = Vec::new();
-    for folder in folders {
-        for entry in fs::read_dir(Path::new("tests").join(folder))? {
-            files.push(entry?.path());
-        }
+    tools::system_packages(&[REDIS, WRK])?;
+    let compares_builds = args.iter().any(|arg| arg.starts_with("--against"));
+    if !compares_builds || args.iter().any(|arg| arg == "verify") {
+        tools::system_packages(&PEERS)?;
+        node.env("OAUTH2_PROXY_BIN", tools::conda_package("oauth2-proxy")?);
     }
-    files.retain(|path| path.to_string_lossy().ends_with(".test.js"));
-    files.sort();
-    Ok(files)
+    compile::all()?;
+    node.arg("bench/run.js").args(args).run()
 }
 
-fn node_test(files: &[PathBuf], default_store: &str) -> Result<()> {
-    let store = std::env::var("CURFEW_TEST_STORE").unwrap_or_else(|_| default_store.to_owned());
-    step(&format!("Tests of the built components, on {store}"));
+fn rust_tests() -> Result<()> {
+    step("Rust tests");
+    cargo().args(["test", "--locked", "--release"]).run()
+}
+
+fn chosen_store() -> String {
+    env::var("CURFEW_TEST_STORE").unwrap_or_else(|_| "sqlite".to_owned())
+}
+
+/// Installs and builds what `files` need, and returns the command that runs them.
+fn prepare(files: &[PathBuf], store: &str) -> Result<Command> {
+    let needs = folders::needs_of(files);
+    let mut node = Command::new("node");
     // More files at once than CI has cores, since many tests wait for a token to expire.
-    Command::new("node")
-        .args(["--test", "--test-reporter=spec", "--test-concurrency=3", "--test-timeout=1800000"])
-        .args(files)
-        .env("CURFEW_TEST_STORE", store)
-        .env("TRAEFIK_BIN", tools::conda_package("traefik")?)
-        .run()
+    node.args(["--test", "--test-reporter=spec", "--test-concurrency=3", "--test-timeout=1800000"]);
+    node.args(files).env("CURFEW_TEST_STORE", store);
+
+    tools::npm_packages()?;
+    let mut packages: Vec<Tool> = needs.iter().filter_map(Need::package).collect();
+    packages.extend((store == "redis").then_some(REDIS));
+    tools::system_packages(&packages)?;
+    if needs.contains(&Need::Traefik) {
+        node.env("TRAEFIK_BIN", tools::conda_package("traefik")?);
+    }
+    if needs.contains(&Need::Build) {
+        compile::all()?;
+    }
+    if needs.contains(&Need::Archive) {
+        dist::archive()?;
+    }
+    Ok(node)
 }

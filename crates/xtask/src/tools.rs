@@ -6,6 +6,7 @@ use crate::{
 };
 use anyhow::{Context, Result, ensure};
 use std::{
+    collections::BTreeSet,
     env, fs,
     path::{Path, PathBuf},
     process::Command,
@@ -13,6 +14,11 @@ use std::{
 
 /// A file to look for (on `PATH`, unless absolute), and the Debian package that brings it.
 pub type Tool = (&'static str, &'static str);
+
+pub const CHROMIUM: Tool = ("chromium", "chromium");
+pub const HAPROXY: Tool = ("haproxy", "haproxy");
+pub const OPENSSL: Tool = ("openssl", "openssl");
+pub const REDIS: Tool = ("redis-server", "redis-server");
 
 pub fn npm_packages() -> Result<()> {
     let version = Command::new("node").arg("--version").read();
@@ -33,7 +39,7 @@ pub fn npm_packages() -> Result<()> {
 
 pub fn system_packages(tools: &[Tool]) -> Result<()> {
     let missing = tools.iter().filter(|(file, _)| !present(file));
-    let packages: Vec<&str> = missing.map(|(_, package)| *package).collect();
+    let packages = Vec::from_iter(BTreeSet::from_iter(missing.map(|(_, package)| *package)));
     if packages.is_empty() {
         return Ok(());
     }

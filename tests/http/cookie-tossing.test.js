@@ -1,4 +1,4 @@
-// A sibling host can set cookies for the parent domain, and browsers send them beside ours.
+// Cookie tossing: a sibling host sets cookies for the parent domain, and browsers send them beside ours.
 
 import assert from 'node:assert/strict';
 import { test } from 'node:test';

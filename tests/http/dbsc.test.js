@@ -1,4 +1,4 @@
-// Binding in cookie mode, with the browser's part played by hand.
+// Device binding in cookie mode (Device Bound Session Credentials), with the browser's part played by hand.
 
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
@@ -124,7 +124,7 @@ test('on an app’s host, no cookie of a bound session outlasts the access cooki
   assert.equal((await ask(await enter(browser.jar))).status, 200);
 });
 
-test('a renewal is an examination: an outage is a 503 that keeps it, and the provider’s no is a 401', async (t) => {
+test('a renewal is a recheck: an outage is a 503 that keeps it, and the provider’s no is a 401', async (t) => {
   const own = await start(t, { access_token_ttl: '2', oidc_recheck_grace: '1' });
   const browser = await signIn(own, 'bob');
   ok(await browser.register());
@@ -150,6 +150,8 @@ test('with `require`, a browser that registers no key is out when its first acce
 
 test('with `off`, and on plain http, no browser is invited', async (t) => {
   const others = [await start(t, { device_binding: '' }), await startCurfew(t, settings)];
-  for (const each of others)
-    assert.equal((await each.tryLogin('alice')).headers['secure-session-registration'], undefined);
+  for (const each of others) {
+    const { status, headers } = await each.tryLogin('alice');
+    assert.deepEqual([status, headers['secure-session-registration']], [200, undefined]);
+  }
 });

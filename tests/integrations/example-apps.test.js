@@ -13,10 +13,11 @@ import { freePort, root, run, serve, tempDir } from '../support/process.js';
 
 const project = tempDir();
 const installed = join(project, 'node_modules/curfew-client');
+const { version } = JSON.parse(readFileSync(join(root, 'static/client/package.json')));
 writeFileSync(join(project, 'package.json'), '{}');
 for (const args of [
   ['pack', join(root, 'static/client')],
-  ['install', '--offline', '--no-audit', 'curfew-client-0.1.0.tgz'],
+  ['install', '--offline', '--no-audit', `curfew-client-${version}.tgz`],
 ]) {
   const { code, output } = await run('npm', args, { cwd: project });
   assert.equal(code, 0, output);

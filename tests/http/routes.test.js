@@ -1,3 +1,5 @@
+// What holds for every route: health, limits on requests, pages and base paths.
+
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { brotliDecompressSync, gunzipSync } from 'node:zlib';
@@ -47,8 +49,12 @@ test('routes whose setting is unset are off', async (t) => {
 });
 
 test('every documented route exists, and refuses a body over 64 KiB', async () => {
-  for (const [path, item] of Object.entries(spec.paths)) {
-    const [method] = Object.keys(item).map((name) => name.toUpperCase());
+  const operations = Object.entries(spec.paths).flatMap(([path, item]) =>
+    Object.keys(item)
+      .filter((name) => name !== 'parameters')
+      .map((name) => [path, name.toUpperCase()]),
+  );
+  for (const [path, method] of operations) {
     const target = path.replace(/{\w+}/g, 'x');
     assert.ok(![404, 405].includes((await app.request(target, { method })).status), path);
     if (method !== 'POST') continue;

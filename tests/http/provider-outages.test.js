@@ -60,32 +60,35 @@ test('a person who cannot be sent to the provider is sent back to the login page
 });
 
 const forged = await sign(newKey(), {}, {});
-for (const [name, route, tamper, request] of [
-  ['starting sign-ins', DISCOVERY, {}, (app) => app.auth('oidc/login')],
+for (const [name, route, tamper, outcome, request] of [
+  ['starting sign-ins', DISCOVERY, {}, 302, (app) => app.auth('oidc/login')],
   [
     'starting sign-ins while it fails',
     DISCOVERY,
     on(DISCOVERY, (response) => response.end()),
+    'provider_invalid',
     (app) => app.auth('oidc/login'),
   ],
   [
     'sending notices with unknown keys',
     '/jwks',
     {},
+    'unknown_key',
     (app) => app.auth('oidc/backchannel-logout', { form: { logout_token: forged } }),
   ],
-  ['posting made-up codes', '/token', {}, postMadeUpCode],
+  ['posting made-up codes', '/token', {}, 'invalid_grant', postMadeUpCode],
 ]) {
   test(`strangers cannot hammer the provider by ${name}`, async (t) => {
     provider.tamper = tamper;
     const app = await startCurfew(t, {}, { provider });
     const before = provider.count(route);
-    await times(400, 8, () => request(app));
+    const answers = await times(400, 8, () => request(app));
+    const outcomes = new Set(answers.map(({ status, body }) => body?.error ?? status));
+    outcomes.delete('too_many_attempts');
+    assert.deepEqual([...outcomes], [outcome]);
     // Each window of some seconds lets a few through, so a slow machine sees more.
-    assert.ok(
-      provider.count(route) - before < (route === '/token' ? 150 : 30),
-      `${provider.count(route) - before} calls`,
-    );
+    const calls = provider.count(route) - before;
+    assert.ok(calls > 0 && calls < (route === '/token' ? 150 : 30), `${calls} calls`);
   });
 }
 

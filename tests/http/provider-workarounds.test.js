@@ -1,14 +1,10 @@
-// Habits of real providers: those that Curfew copes with unasked, and those that take a setting.
+// Faults of real providers that Curfew works around, by itself or with a setting.
 
 import assert from 'node:assert/strict';
-import { once } from 'node:events';
-import { createServer } from 'node:https';
 import { test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
 import { ok, refused, startCurfew } from '../support/curfew.js';
-import { proxyTo } from '../support/http.js';
-import { freePort, serve, times } from '../support/process.js';
-import { privateCa } from '../support/tls.js';
+import { serve, times } from '../support/process.js';
 
 const DISCOVERY = '/.well-known/openid-configuration';
 
@@ -68,19 +64,6 @@ test('a redirect to discovery or the keys is followed on the provider’s origin
     refused(await app.trySso(), 502, 'provider_invalid', /redirects \(301\) to .* not followed/);
   }
   assert.equal(strayed, 0);
-});
-
-test('a certificate from a private CA is named as the cause, and SSL_CERT_FILE mends it', async (t) => {
-  const [provider, port, ca] = [await startProvider(), await freePort(), await privateCa('localhost')];
-  const issuer = `https://localhost:${port}/oidc`;
-  provider.tamper = discovery({ issuer });
-  const server = createServer(ca, proxyTo(provider.port)).on('connection', (socket) => socket.unref());
-  await once(server.listen(port, '127.0.0.1').unref(), 'listening');
-  const settings = { oidc_issuer: issuer, oidc_client_id: 'c' };
-  const app = await startCurfew(t, settings);
-  refused(await app.auth('oidc/login'), 502, 'provider_unreachable', /certificate.*SSL_CERT_FILE/);
-  const mended = await startCurfew(t, settings, { env: { SSL_CERT_FILE: ca.file } });
-  assert.equal((await mended.auth('oidc/login')).status, 302);
 });
 
 test('optional parts of discovery that cannot be used stop no sign-in, and reach no browser', async (t) => {

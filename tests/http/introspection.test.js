@@ -1,3 +1,5 @@
+// Token introspection (RFC 7662), with openid-client as the caller.
+
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import * as client from 'openid-client';

@@ -1,20 +1,18 @@
 // The provider's word that a session is over: back channel, front channel, and Logto's webhooks.
 
 import assert from 'node:assert/strict';
-import { createHmac, randomUUID } from 'node:crypto';
+import { randomUUID } from 'node:crypto';
 import { test } from 'node:test';
 import { decodeJwt } from 'jose';
-import { newKey, sign, startProvider } from '../provider/provider.js';
+import { WEBHOOK_SECRET, logoutToken, now, postLogoutToken, postWebhook } from '../provider/notices.js';
+import { newKey, startProvider } from '../provider/provider.js';
 import { refused, startCurfew } from '../support/curfew.js';
 import { until } from '../support/process.js';
-import { startRedis, startRelay } from '../support/redis.js';
 
-const EVENT = 'http://schemas.openid.net/event/backchannel-logout';
 const provider = await startProvider();
 const otherAlgorithm = newKey('RS256');
 provider.useKeys(provider.keys[0], otherAlgorithm);
-const app = await startCurfew(null, { logto_webhook_secret: 'signing key' }, { provider });
-const now = () => Math.floor(Date.now() / 1000);
+const app = await startCurfew(null, { logto_webhook_secret: WEBHOOK_SECRET }, { provider });
 
 /** A new user, signed in on two devices. */
 async function user() {
@@ -26,20 +24,8 @@ async function user() {
 
 const idToken = ({ endSessionUrl }) => decodeJwt(new URL(endSessionUrl).searchParams.get('id_token_hint'));
 
-function notice(claims, { header, key = provider.keys[0] } = {}) {
-  const good = {
-    iss: provider.issuer,
-    aud: 'client-0',
-    iat: now(),
-    exp: now() + 120,
-    jti: randomUUID(),
-    events: { [EVENT]: {} },
-  };
-  return sign(key, { typ: 'logout+jwt', ...header }, { ...good, ...claims });
-}
-
-const post = async (token, to = app) =>
-  to.auth('oidc/backchannel-logout', { form: { logout_token: await token } });
+const notice = (claims, options) => logoutToken(provider, claims, options);
+const post = (token) => postLogoutToken(app, token);
 
 test('signing out at the provider from a second client kills our token', async (t) => {
   const second = await startCurfew(t, {}, { provider });
@@ -133,13 +119,7 @@ test('a front-channel notice ends the session that it names, in a page that may 
   assert.deepEqual(await app.live(...devices), [false, false]);
 });
 
-function webhook(event, key = 'signing key', to = app) {
-  const body = JSON.stringify({ createdAt: new Date().toISOString(), ...event });
-  const headers = key
-    ? { 'logto-signature-sha-256': createHmac('sha256', key).update(body).digest('hex') }
-    : {};
-  return to.auth('logto/webhook', { body, headers });
-}
+const webhook = (event, key) => postWebhook(app, event, key);
 
 const deep = JSON.parse('['.repeat(500) + ']'.repeat(500));
 const suspension = (isSuspended) => ({ event: 'User.SuspensionStatus.Updated', data: { isSuspended } });
@@ -199,10 +179,10 @@ test('the console’s test event is a success, and a refused webhook is logged',
   await until(() => /params\.userId[^]*logto_webhook_secret/.test(app.server.log), 'the log', 10_000);
 });
 
-async function ownTenant(t, options) {
+async function ownTenant(t) {
   const own = await startProvider();
-  const tenant = await startCurfew(t, { logto_webhook_secret: 'signing key' }, { provider: own, ...options });
-  const send = (key) => post(notice({ iss: own.issuer, sub: 'alice' }, { key }), tenant);
+  const tenant = await startCurfew(t, {}, { provider: own });
+  const send = (key) => postLogoutToken(tenant, logoutToken(own, { sub: 'alice' }, { key }));
   const isEnded = async (tokens) =>
     (await tenant.auth('verify', { token: tokens.accessToken })).status === 401;
   return { own, tenant, send, isEnded };
@@ -211,7 +191,8 @@ async function ownTenant(t, options) {
 test('forged notices do not use up the fetch that a real one with a new key needs', async (t) => {
   const { own, tenant, send, isEnded } = await ownTenant(t);
   const tokens = await tenant.sso();
-  for (let n = 0; n < 3; n++) assert.notEqual((await send(newKey())).status, 200);
+  for (let n = 0; n < 3; n++)
+    assert.match((await send(newKey())).body.error, /^(unknown_key|too_many_attempts)$/);
   assert.deepEqual(await tenant.live(tokens), [true]);
   own.useKeys(newKey());
   await send(own.keys[0]);
@@ -227,18 +208,4 @@ test('a notice whose key cannot be fetched yet takes effect once it can, with no
   assert.deepEqual(await tenant.live(tokens), [true]);
   own.tamper = {};
   await until(() => isEnded(tokens), 'the ending', 20_000);
-});
-
-test('notices that come while the store hangs take effect once it is back', async (t) => {
-  const relay = await startRelay(await startRedis());
-  const { own, tenant, send, isEnded } = await ownTenant(t, { redis: relay });
-  const sessions = [await tenant.sso('alice'), await tenant.sso('bob')];
-  relay.hangAt(/GET/);
-  const deleted = { event: 'User.Deleted', params: { userId: 'bob' } };
-  for (const answer of await Promise.all([send(own.keys[0]), webhook(deleted, undefined, tenant)]))
-    refused(answer, 503, 'store_unavailable', /still being tried/);
-  // By now the first tries have given up.
-  refused(await tenant.request('/healthz'), 503, 'store_unavailable');
-  relay.resume();
-  for (const tokens of sessions) await until(() => isEnded(tokens), 'the ending', 20_000);
 });

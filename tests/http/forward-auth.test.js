@@ -1,4 +1,4 @@
-// What a proxy or an app can ask beyond a plain verify.
+// Forward auth beyond a plain `verify`: roles, `identify`, the cookies to pass on, and `alive`.
 
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
@@ -105,7 +105,7 @@ test('X-Auth-Session tells whether its session is live, and opens nothing', asyn
   assert.equal(await alive(name), false);
 });
 
-test('asking does not keep a session from being idle', async (t) => {
+test('polling `alive` does not keep a session from being idle', async (t) => {
   const own = await startCurfew(t, {
     session_mode: 'cookie',
     access_token_ttl: '1',

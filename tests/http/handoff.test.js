@@ -1,4 +1,4 @@
-// Apps on further hosts, as their proxy and a browser speak to Curfew.
+// The hand-off to apps on further hosts, as their proxy and a browser speak to Curfew.
 
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
@@ -96,14 +96,14 @@ test('a code works only in the browser that asked, on its own host, for a minute
   const url = new URL(callback);
   const [code, state] = ['code', 'state'].map((name) => url.searchParams.get(name));
   assert.equal(decodeJwt(code).exp - decodeJwt(code).iat, 60);
-  const ownTrip = async (origin) =>
+  const ownHandoff = async (origin) =>
     (await other.enter(origin, '/', /callback/)).replace(/code=[^&]+/, `code=${code}`);
   const guessed = new Map([...owner.away.keys()].map((name) => [name, state]));
   for (const answer of [
     await other.open(callback),
     await other.open(callback, guessed),
-    await other.open(await ownTrip(WIKI)),
-    await other.open(await ownTrip(BOARD)),
+    await other.open(await ownHandoff(WIKI)),
+    await other.open(await ownHandoff(BOARD)),
     await owner.open(callback.replace(WIKI, BOARD)),
   ]) {
     assert.deepEqual([answer.status, answer.cookies], [400, []]);
@@ -113,7 +113,7 @@ test('a code works only in the browser that asked, on its own host, for a minute
   assert.equal((await owner.open(callback)).status, 400);
 });
 
-test('tabs do not undo each other, Back is no error, and abandoned trips leave few cookies', async () => {
+test('tabs do not undo each other, Back is no error, and abandoned hand-offs leave few cookies', async () => {
   const someone = await signedIn();
   const callbacks = await times(30, 1, (n) => someone.enter(WIKI, `/${n}`, /callback/));
   assert.equal(someone.away.size, 20);
@@ -164,7 +164,7 @@ test('another origin may only link to an app, even the tenant’s own', async ()
     refused(await post(origin), 403, 'cross_site_request');
 });
 
-test('a visitor of an app is examined like any other, and an app that is struck off is shut', async (t) => {
+test('a visitor of an app is rechecked like any other, and an app that is struck off is shut', async (t) => {
   const own = await startCurfew(t, { ...settings, access_token_ttl: '2' }, { provider });
   const someone = browser(own);
   await own.sso('bob', { jar: someone.home });

@@ -2,21 +2,14 @@
 
 import assert from 'node:assert/strict';
 import { once } from 'node:events';
+import { readFileSync, writeFileSync } from 'node:fs';
 import { request } from 'node:http';
+import { join } from 'node:path';
 import { test } from 'node:test';
-import {
-  GUARD_LINES,
-  MANIFEST,
-  builtWith,
-  ok,
-  refused,
-  runtime,
-  startCurfew,
-  variables,
-} from '../support/curfew.js';
+import { GUARD_LINES, MANIFEST, builtWith, ok, refused, startCurfew } from '../support/curfew.js';
 import { send } from '../support/http.js';
 import { FORGED_HEADERS } from '../support/identity.js';
-import { atEnd, cleanEnv, freePort, startServer } from '../support/process.js';
+import { root } from '../support/process.js';
 
 const withLine = (line) => builtWith(MANIFEST + GUARD_LINES.replace('guard_role = ""', line));
 const guarded = (role = '') => withLine(`guard_role = "${role}"`);
@@ -102,31 +95,42 @@ test('an answer that says nothing of caching gets no-store, and one that does ke
   assert.equal((await send(`${hello}/cached`, { token })).headers['cache-control'], 'private, max-age=60');
 });
 
-test('a role or rule that is misspelt or blank admits nobody, even under plain `spin up`', async (t) => {
-  for (const line of [
-    'guard_roles = "admin"',
-    'guard_role = " "',
-    'guard_paths = "/api/hello role=admin"',
-    'guard_rules = "/api/hello roles=admin"',
-  ]) {
-    const from = withLine(line);
-    await assert.rejects(startCurfew(t, {}, { from }), /spin.toml.*guard_r(ole|ules)/);
-    // Only Spin can be started without the command's checks.
-    if (runtime !== 'spin') continue;
-    const port = await freePort();
-    const env = { ...cleanEnv, ...variables(app.settings) };
-    const args = ['up', '--listen', `127.0.0.1:${port}`, '--state-dir', app.stateDir];
-    if (app.redis) args.push('--runtime-config-file', app.redis.config);
-    const server = await startServer(process.env.SPIN_BIN, args, port, { cwd: from, env });
-    atEnd(t, () => server.kill());
-    const { accessToken: token } = await app.login('bob');
-    refused(
-      await send(`http://localhost:${port}/api/hello`, { token }),
-      503,
-      'misconfigured',
-      /`guard_r(ole|ules)`/,
-    );
+const WRONG_LINES = [
+  'guard_roles = "admin"',
+  'guard_role = " "',
+  'guard_paths = "/api/hello role=admin"',
+  'guard_rules = "/api/hello roles=admin"',
+];
+
+test('`curfew up` refuses a role or rule that is misspelt or blank', async (t) => {
+  for (const line of WRONG_LINES)
+    await assert.rejects(startCurfew(t, {}, { from: withLine(line) }), /spin.toml.*guard_r(ole|ules)/);
+});
+
+/**
+ * A plain `spin up` makes none of the command's checks, and the embedded host cannot start without them.
+ * So the guard's settings get other names, in its code and in the manifest, which the command does not know.
+ */
+function withUncheckedLine(line) {
+  const rename = (text) => text.replace(/guard_(?=role|rules|paths)/g, 'outer_');
+  const lines = GUARD_LINES.replace('guard_role = ""', line).replace(
+    'target/components/guard.wasm',
+    'guard.wasm',
+  );
+  const dir = builtWith(MANIFEST + rename(lines));
+  const code = readFileSync(join(root, 'target/components/guard.wasm'), 'latin1');
+  writeFileSync(join(dir, 'guard.wasm'), rename(code), 'latin1');
+  return dir;
+}
+
+test('the guard itself admits nobody under a role or rule that is misspelt or blank', async (t) => {
+  async function asBob(line) {
+    const app = await startCurfew(t, {}, { from: withUncheckedLine(line) });
+    return send(`${app.url}/api/hello`, { token: (await app.login('bob')).accessToken });
   }
+  // The guard reads the other names.
+  refused(await asBob('guard_role = "admin"'), 403, 'insufficient_role');
+  for (const line of WRONG_LINES) refused(await asBob(line), 503, 'misconfigured', /`outer_r(ole|ules)`/);
 });
 
 test('rules leave paths open, greet those who are known, and ask for roles, however a path is spelt', async (t) => {

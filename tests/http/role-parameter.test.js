@@ -1,4 +1,4 @@
-// A slip in a proxy's query must not admit someone who lacks the role.
+// A typo in a proxy's query must not admit someone who lacks the role.
 
 import assert from 'node:assert/strict';
 import { test } from 'node:test';

@@ -2,13 +2,12 @@
 // the hasher and the examiner.
 
 import assert from 'node:assert/strict';
-import { readFileSync } from 'node:fs';
-import { join } from 'node:path';
 import { test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
 import { MANIFEST, builtWith, hash, ok, refused, startCurfew } from '../support/curfew.js';
+import { releasedFile } from '../support/fixtures.js';
 import { send } from '../support/http.js';
-import { root, times } from '../support/process.js';
+import { times } from '../support/process.js';
 import { startRedis, startRelay } from '../support/redis.js';
 
 const redis = await startRedis();
@@ -46,7 +45,7 @@ test('a sign-out with only its audit record left to write is answered, and logge
   await app.server.logged(/"stored":false,.*"action":"logout","subject":"user:bob"/);
 });
 
-test('no request from outside reaches any', async () => {
+test('no request from outside reaches a private component', async () => {
   for (const name of ['curfew-counter', 'curfew-hasher', 'curfew-examiner']) {
     for (const [host, path] of [
       ['localhost', `/${name}`],
@@ -90,8 +89,8 @@ test('any password reaches the hasher whole', async (t) => {
   }
 });
 
-test('a node whose manifest has neither shares the counters, and a crowd does not jam it', async (t) => {
-  const from = builtWith(readFileSync(join(root, 'tests/fixtures/0.1.0/spin.toml')));
+test('a node whose manifest has no counter or hasher shares the counters, and a crowd does not jam it', async (t) => {
+  const from = builtWith(releasedFile('0.1.0', 'spin.toml'));
   const older = await startCurfew(t, app.settings, { redis, from });
   const slots = async () => Number(await redis.command('GET', `${app.url}|user:root|slots`));
   const before = await slots();
