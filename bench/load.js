@@ -6,7 +6,7 @@ import { join } from 'node:path';
 import { run, tempDir, times } from '../tests/support/process.js';
 
 /** @typedef {{rate: number, p50: number, p99: number}} Sample Requests a second, and milliseconds. */
-/** @typedef {{url: string, header: string, values: string[]}} Target Requests take turns on `values`. */
+/** @typedef {{url: string, header: string, values: string[]}} Target Requests cycle through `values`. */
 
 /** @param {number[]} values */
 function quantile(values, share = 0.5) {
@@ -86,11 +86,12 @@ export async function alternate(contenders, rounds) {
   });
   console.log();
 
-  /** The median of the rounds' own ratios. @param {string} ours @param {string} theirs */
-  const compare = (ours, theirs) =>
-    console.log(
-      `${ours} / ${theirs}: ${quantile(samples[ours].map(({ rate }, round) => rate / samples[theirs][round].rate)).toFixed(2)}`,
-    );
+  /** The median of the rounds' own ratios, and their middle half. @param {string} ours @param {string} theirs */
+  function compare(ours, theirs) {
+    const ratios = samples[ours].map(({ rate }, round) => rate / samples[theirs][round].rate);
+    const [low, median, high] = [0.25, 0.5, 0.75].map((share) => quantile(ratios, share).toFixed(2));
+    console.log(`${ours} / ${theirs}: ${median} (half of the rounds: ${low} to ${high})`);
+  }
   return { rates, compare };
 }
 

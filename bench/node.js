@@ -3,34 +3,37 @@
 
 import { readFileSync, readdirSync } from 'node:fs';
 import { join } from 'node:path';
-import { MANIFEST, PASSWORD, USERS, builtWith, hash, startCurfew } from '../tests/support/curfew.js';
+import { PASSWORD, USERS, builtWith, hash, startCurfew } from '../tests/support/curfew.js';
 import { cleanEnv, root, tempDir } from '../tests/support/process.js';
 
 /** @typedef {any} App The tests' handle on a running node. */
 
 const EMPTY =
   '\n[[trigger.http]]\nroute = "/empty"\ncomponent = "empty"\n[component.empty]\nsource = "target/components/empty.wasm"\n';
-/** The guard's example, with the empty component in place of its API. */
-const GUARDED = readFileSync(join(root, 'examples/spin-app/guarded.toml'), 'utf8').replace(
-  'example-api.wasm',
-  'empty.wasm',
-);
+const VERIFY_PATH = '/api/v1/auth/verify';
 export const GUARDED_PATH = '/api/hello';
 // Wasmtime recompresses code that its cache has served often, which would take a core from the load.
 Object.assign(cleanEnv, { XDG_CACHE_HOME: tempDir() });
-const ours = builtWith(MANIFEST + EMPTY + GUARDED);
+
+/** A checkout's own manifest, with its guard in front of the empty component. @param {string} checkout */
+function withEmpty(checkout) {
+  const text = (/** @type {string} */ name) => readFileSync(join(checkout, name), 'utf8');
+  const guarded = text('examples/spin-app/guarded.toml').replace('example-api.wasm', 'empty.wasm');
+  return builtWith(text('spin.toml') + EMPTY + guarded, checkout);
+}
 
 /**
  * Started twice, so that it runs from compiled code in the cache, and its memory is not a compiler's.
  * @param {object | null} redis @param {object} [settings] @param {object} [provider]
- * @param {string} [from] A built checkout.
+ * @param {string} [checkout] A built checkout, whose command serves its components.
  * @returns {Promise<App>}
  */
-export async function startNode(redis, settings = {}, provider = undefined, from = ours) {
+export async function startNode(redis, settings = {}, provider = undefined, checkout = root) {
+  const [from, program] = [withEmpty(checkout), join(checkout, 'target/release/curfew')];
   const app = await startCurfew(
     null,
     { access_token_ttl: '1d', ...settings },
-    /** @type {any} */ ({ from, redis, provider, quiet: true }),
+    /** @type {any} */ ({ from, program, redis, provider, quiet: true, stateDir: tempDir() }),
   );
   await app.restart();
   return app;
@@ -48,7 +51,7 @@ export async function withRealHashes() {
 }
 
 /** @param {App} app @param {{accessToken: string}[]} sessions @returns {import('./load.js').Target} */
-export function target(app, sessions, path = '/api/v1/auth/verify') {
+export function target(app, sessions, path = VERIFY_PATH) {
   return {
     url: `http://127.0.0.1:${app.port}${path}`,
     header: 'Authorization',
@@ -61,11 +64,11 @@ export function target(app, sessions, path = '/api/v1/auth/verify') {
  * @param {App} app In cookie mode.
  * @returns {Promise<import('./load.js').Target>}
  */
-export async function visitor(app) {
+export async function visitor(app, path = VERIFY_PATH) {
   const jar = new Map();
   await app.sso('alice', { jar });
   return {
-    ...target(app, []),
+    ...target(app, [], path),
     header: 'Cookie',
     values: [`cameleer-refresh=${jar.get('cameleer-refresh')}`],
   };

@@ -1,16 +1,16 @@
 // @ts-check
 // `cargo xtask bench`. Every part stays on loopback and stops by itself.
 
-import { statSync, writeFileSync } from 'node:fs';
+import { readdirSync, statSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
 import { startProvider } from '../tests/provider/provider.js';
 import { fleet } from '../tests/support/cli.js';
 import { ok } from '../tests/support/curfew.js';
-import { send } from '../tests/support/http.js';
 import { root, run, times } from '../tests/support/process.js';
 import { startRedis } from '../tests/support/redis.js';
+import { compareBuilds } from './builds.js';
 import { chart } from './chart.js';
 import { alternate, timed, whole, wrk } from './load.js';
 import { GUARDED_PATH, startNode, target, visitor, withRealHashes } from './node.js';
@@ -37,6 +37,7 @@ async function verify() {
   const [redis, provider] = [await startRedis(), await startProvider()];
   const [onRedis, onSqlite] = [await startNode(redis, {}, provider), await startNode(null, {}, provider)];
   const session = [await onRedis.sso()];
+  const withCookies = await startNode(redis, { session_mode: 'cookie' }, provider);
   const empty = target(onRedis, session, '/empty');
   const oauth2Proxy = await startOauth2Proxy(redis.port, empty.url);
   /** @type {Record<string, import('./load.js').Target>} */
@@ -44,8 +45,9 @@ async function verify() {
     'empty component': empty,
     'verify, Redis': target(onRedis, session),
     'oauth2-proxy, Redis': oauth2Proxy.check,
-    'visitor, Redis': await visitor(await startNode(redis, { session_mode: 'cookie' }, provider)),
+    'visitor, Redis': await visitor(withCookies),
     'guard and app, Redis': target(onRedis, session, GUARDED_PATH),
+    'guard and app, visitor, Redis': await visitor(withCookies, GUARDED_PATH),
     'oauth2-proxy and app, Redis': oauth2Proxy.inFront,
     'mod_auth_openidc, Redis': await startApache(redis.port),
     'verify, SQLite': target(onSqlite, [await onSqlite.sso()]),
@@ -59,6 +61,7 @@ async function verify() {
   compare('verify, Redis', 'oauth2-proxy, Redis');
   compare('visitor, Redis', 'oauth2-proxy, Redis');
   compare('guard and app, Redis', 'oauth2-proxy and app, Redis');
+  compare('guard and app, visitor, Redis', 'oauth2-proxy and app, Redis');
   compare('verify, Redis', 'mod_auth_openidc, Redis');
   compare('verify, Redis', 'empty component');
   compare('verify, SQLite', 'mod_auth_openidc, shared memory');
@@ -66,16 +69,14 @@ async function verify() {
   if (flags.chart) writeFileSync(flags.chart, chart(`Requests a second, on ${runtimeName}`, rates));
 }
 
-/**
- * Checks and sign-outs on two nodes, each with a Redis of its own.
- * @param {Record<string, {size: number, from?: string}>} pair The second is compared with the first.
- */
-async function sideBySide(pair) {
+/** Checks and sign-outs on two nodes, whose stores hold a thousand sessions and a million. */
+async function scale() {
+  const sizes = { '1,000 sessions': 1000, '1,000,000 sessions': 1_000_000 };
   const provider = await startProvider();
   /** @type {Record<string, () => Promise<import('./load.js').Sample>>} */
   const contenders = {};
-  for (const [name, { size, from }] of Object.entries(pair)) {
-    const app = await startNode(await startRedis(), {}, provider, from);
+  for (const [name, size] of Object.entries(sizes)) {
+    const app = await startNode(await startRedis(), {}, provider);
     const users = await population(app);
     await users.store(size);
     const used = Number((await app.redis.command('INFO', 'memory')).match(/used_memory:(\d+)/)[1]);
@@ -83,13 +84,7 @@ async function sideBySide(pair) {
     const sessions = Array.from({ length: 1000 }, (_, n) => users.tokens((n * size) / 1000));
     contenders[`verify, ${name}`] = () => wrk(target(app, sessions), seconds);
     contenders[`sign-out, ${name}`] = async () => {
-      // Sent plainly, since another build's answers need not fit this one's openapi.yaml.
-      const sample = await timed(500, 8, (n) =>
-        send(
-          `${app.url}/api/v1/auth/logout`,
-          /** @type {any} */ ({ method: 'POST', token: sessions[n].accessToken }),
-        ),
-      );
+      const sample = await timed(500, 8, (n) => app.logout(sessions[n]));
       if ((await app.live(sessions[0], sessions[499])).includes(true))
         throw new Error('a sign-out did nothing');
       const cutOffs = sessions
@@ -101,7 +96,7 @@ async function sideBySide(pair) {
     };
   }
   const { compare } = await alternate(contenders, rounds);
-  const [first, second] = Object.keys(pair);
+  const [first, second] = Object.keys(sizes);
   for (const what of ['verify', 'sign-out']) compare(`${what}, ${second}`, `${what}, ${first}`);
 }
 
@@ -141,12 +136,9 @@ async function size() {
       'main.js',
       'app.js',
       'dom.js',
-      'client.js',
       'login.js',
       'signed-out.js',
-      ...['api', 'device', 'ledger', 'refresh', 'session', 'sign-out', 'storage', 'watch'].map(
-        (part) => `client-${part}.js`,
-      ),
+      ...readdirSync(join(root, 'static/client')).filter((name) => name.endsWith('.js')),
     ].map((name) => `/curfew/${name}`),
   ];
   const answers = await Promise.all(
@@ -173,20 +165,14 @@ const PARTS = {
   doctor,
   verify,
   sessions,
-  scale: () => sideBySide({ '1,000 sessions': { size: 1000 }, '1,000,000 sessions': { size: 1_000_000 } }),
+  scale,
   memory: () => memory(soak),
   flood: () => flood(soak / 5),
   outage: () => outage(rounds),
 };
-if (flags.against) {
-  const from = resolve(flags.against);
-  PARTS.against = () => sideBySide({ 'that build': { size: 1000, from }, 'this build': { size: 1000 } });
-}
-const chosen = flags.against
-  ? [...positionals, 'against']
-  : positionals.length
-    ? positionals
-    : Object.keys(PARTS);
+const { against } = flags;
+if (against) PARTS.against = () => compareBuilds(resolve(against), rounds, seconds);
+const chosen = against ? [...positionals, 'against'] : positionals.length ? positionals : Object.keys(PARTS);
 if (
   flags.help ||
   chosen.some((name) => !PARTS[name]) ||
