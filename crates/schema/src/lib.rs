@@ -1,8 +1,8 @@
 //! The tables of Curfew's settings, components and pages.
 //!
 //! The components and the `curfew` command read these tables, and `cargo xtask generate` writes the
-//! manifests and the reference from them. The crate has no dependencies, so that `cargo xtask` builds
-//! quickly.
+//! manifests and the reference from them. The crate's one dependency is small and has
+//! none of its own, so that `cargo xtask` builds quickly.
 
 #![forbid(unsafe_code)]
 
@@ -11,6 +11,7 @@ mod group;
 mod pages;
 mod setting;
 mod table;
+pub mod typo;
 
 pub use component::{Component, GUARD_ROLE, GUARD_RULES, PrivateComponent};
 pub use group::Group;

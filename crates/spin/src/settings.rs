@@ -6,7 +6,7 @@ use curfew_core::{
     settings::{FromVariables, PathRules, Variables, invalid},
     subject::AnyRole,
 };
-use curfew_schema::{Setting, VERSION_VARIABLE};
+use curfew_schema::{GUARD_ROLE, GUARD_RULES, Setting, VERSION_VARIABLE, typo};
 use futures::FutureExt;
 use spin_sdk::variables::{self, Error};
 use std::{
@@ -96,9 +96,8 @@ pub struct GuardRules {
 pub async fn guard_rules() -> Result<&'static GuardRules> {
     static CELL: OnceLock<GuardRules> = OnceLock::new();
     once(&CELL, async || {
-        let role = restriction("guard_role", &["guard_roles", "guardrole", "guard_rol"]).await?;
-        let rules =
-            restriction("guard_rules", &["guard_rule", "guard_paths", "guard_any_role"]).await?;
+        let role = restriction(GUARD_ROLE).await?;
+        let rules = restriction(GUARD_RULES).await?;
         let role = Some(role.trim()).filter(|role| !role.is_empty()).map(AnyRole::one);
         Ok(GuardRules { role, paths: PathRules::parse(&rules)? })
     })
@@ -107,15 +106,15 @@ pub async fn guard_rules() -> Result<&'static GuardRules> {
 
 /// Absent or empty, it admits everyone who is signed in. So a name that was meant for it, or a value of
 /// nothing but spaces, is an error.
-async fn restriction(name: &str, near_misses: &[&str]) -> Result<String> {
+async fn restriction(name: &str) -> Result<String> {
     match optional(name).await? {
         Some(value) if value.is_empty() || !value.trim().is_empty() => Ok(value),
         Some(_) => Err(invalid(name, "holds only spaces. Fill it in, or make it empty")),
         None => {
-            for miss in near_misses {
-                if optional(miss).await?.is_some() {
+            for mistyped in typo::known(name) {
+                if optional(mistyped).await?.is_some() {
                     return Err(invalid(
-                        miss,
+                        mistyped,
                         &format!("does not exist. Use `{name}` in spin.toml"),
                     ));
                 }

@@ -6,8 +6,8 @@ use crate::{
     tenants::is_blank,
 };
 use curfew_core::settings::{PathRules, PublicUrl};
+use curfew_schema::typo;
 use std::path::Path;
-use strsim::damerau_levenshtein;
 
 const GUARD_RULES: &str = "guard_rules";
 const ATTACH: &str = "`dependencies.middleware` with the guard";
@@ -69,10 +69,13 @@ pub(super) fn check(case: &Case, manifest: &Manifest, slips: &mut Slips) {
         let is_read = roles.iter().any(|role| named_in(role.text()).any(|other| other == name));
         let is_set = !variable.text().is_empty()
             || case.value_of(name).is_some_and(|value| !is_blank(value));
-        if resembles_guard_role(name) && is_set && !is_read {
+        if let Some(meant) = typo::guard_variable(name)
+            && is_set
+            && !is_read
+        {
             let problem = format!(
                 "the guard never sees `{name}` here. Among the variables of the guarded component, write {} = \"{{{{ {name} }}}}\".",
-                meant_by(name)
+                meant
             );
             slips.add(&manifest.place(&variable), problem);
         }
@@ -168,29 +171,15 @@ fn check_reach(
 fn find_strays(manifest: &Manifest, node: &Node, roles: &[Node], slips: &mut Slips) {
     let is_filled = !node.text().is_empty() || node.value.is_array();
     if is_filled
-        && resembles_guard_role(node.name())
+        && let Some(meant) = typo::guard_variable(node.name())
         && !roles.iter().any(|role| role.keys == node.keys)
     {
         let problem = format!(
             "the guard never sees this `{}`. Write `{}` under [component.NAME.variables], for the component that is guarded.",
             node.name(),
-            meant_by(node.name())
+            meant
         );
         slips.add(&manifest.place(node), problem);
     }
     node.children().iter().for_each(|child| find_strays(manifest, child, roles, slips));
-}
-
-fn meant_by(name: &str) -> &'static str {
-    let name = name.to_ascii_lowercase();
-    let is_rules = ["rule", "path", "any"].iter().any(|word| name.contains(word));
-    if is_rules { GUARD_RULES } else { GUARD_ROLE }
-}
-
-pub(super) fn resembles_guard_role(name: &str) -> bool {
-    let name = name.to_ascii_lowercase();
-    let has = |word: &str| name.split(['_', '-']).any(|part| damerau_levenshtein(part, word) <= 1);
-    (has("guard") && (has("role") || has("rules") || has("paths")))
-        || name.starts_with("guardrole")
-        || damerau_levenshtein(&name, GUARD_ROLE) <= 1
 }

@@ -1,8 +1,8 @@
 //! Names that nothing reads.
 
-use super::{Case, GUARD_ROLE, RESTRICTIONS, Slips, guard::resembles_guard_role};
-use crate::tenants::{Home, is_blank, is_setting, key_of, nearest, shouted};
-use strsim::damerau_levenshtein;
+use super::{Case, GUARD_ROLE, RESTRICTIONS, Slips};
+use crate::tenants::{Home, is_blank, is_setting, key_of, shouted};
+use curfew_schema::{GUARD_RULES, typo};
 
 pub(super) fn check(case: &Case, slips: &mut Slips) {
     let is_unknown = |key: &str| {
@@ -15,7 +15,7 @@ pub(super) fn check(case: &Case, slips: &mut Slips) {
         if !is_unknown(key) || setting.value.as_deref().is_ok_and(is_blank) {
             continue;
         }
-        match meant(key) {
+        match typo::variable(key) {
             Some(meant) => slips.add(&setting.place, format!("{} {}", unknown(key), hint(meant))),
             None => slips.strangers.push(format!(
                 "{}: {} Remove it, declare it under [variables], or give --from the app that does.",
@@ -33,7 +33,7 @@ pub(super) fn check(case: &Case, slips: &mut Slips) {
             let own = name.strip_prefix(&own_prefix).filter(|_| case.tenant.file.is_some());
             if let Some(key) = misprefixed(name).or_else(|| misprefixed(own?)).filter(is_unset) {
                 let fix = match key {
-                    GUARD_ROLE => hint(key),
+                    GUARD_ROLE | GUARD_RULES => hint(key),
                     _ => format!("Set {} instead.", case.way_to_set(key)),
                 };
                 slips.add(&setting.place, format!("Curfew does not read {name}. {fix}"));
@@ -42,7 +42,9 @@ pub(super) fn check(case: &Case, slips: &mut Slips) {
         };
         if case.tenant.file.is_some() {
             // It is not this tenant's, so only what would have kept people out matters.
-            if let Some(meant) = meant(&key).filter(|meant| is_unknown(&key) && restricts(meant)) {
+            if let Some(meant) =
+                typo::variable(&key).filter(|meant| is_unknown(&key) && restricts(meant))
+            {
                 slips.add(&setting.place, format!("{} {}", unknown(&key), hint(meant)));
             }
         } else if setting.home == Home::EnvFile && *name != name.to_ascii_uppercase() {
@@ -55,31 +57,15 @@ pub(super) fn check(case: &Case, slips: &mut Slips) {
 }
 
 fn restricts(key: &str) -> bool {
-    key == GUARD_ROLE || RESTRICTIONS.contains(&key)
+    [GUARD_ROLE, GUARD_RULES].contains(&key) || RESTRICTIONS.contains(&key)
 }
 
 fn hint(meant: &str) -> String {
     match meant {
-        GUARD_ROLE => format!(
-            "The guard reads only `{GUARD_ROLE}` in the manifest, among the variables of the component that it guards."
+        GUARD_ROLE | GUARD_RULES => format!(
+            "The guard reads only `{meant}` in the manifest, among the variables of the component that it guards."
         ),
         _ => format!("Did you mean `{meant}`?"),
-    }
-}
-
-/// What an unknown variable was probably meant to be.
-fn meant(key: &str) -> Option<&'static str> {
-    let has = |stems: &[&str]| stems.iter().any(|stem| key.contains(stem));
-    if resembles_guard_role(key) {
-        Some(GUARD_ROLE)
-    } else if let Some(near) = nearest(key, &crate::tenants::names()) {
-        Some(near)
-    } else if !has(&["allow", "require", "whitelist", "permit", "restrict"]) {
-        None
-    } else if has(&["role", "group"]) {
-        Some("required_role")
-    } else {
-        has(&["mail", "domain", "user", "address"]).then_some("allowed_emails")
     }
 }
 
@@ -90,19 +76,19 @@ fn misprefixed(name: &str) -> Option<&'static str> {
     let words: Vec<&str> = name.split(['_', '-', '.']).filter(|word| !word.is_empty()).collect();
     let is_prefix = |word: &&str| {
         ["var", "vars", "config"].contains(word)
-            || damerau_levenshtein(word, "spin") <= 1
+            || typo::is_within(1, word, "spin")
             || ["variable", "spinvariable", "curfew"]
                 .iter()
-                .any(|ours| damerau_levenshtein(word, ours) <= 2)
+                .any(|ours| typo::is_within(2, word, ours))
     };
     let rest: Vec<&str> = words.iter().copied().skip_while(is_prefix).collect();
     let key = rest.join("_");
     if rest.len() == words.len() {
-        return nearest(&key, &[RESTRICTIONS, &[GUARD_ROLE]].concat());
+        return typo::nearest(&key, [RESTRICTIONS, &[GUARD_ROLE]].concat());
     }
     let exact = crate::tenants::names().into_iter().find(|setting| *setting == key);
     let is_ours = name.starts_with("spin") || name.contains("variable");
-    exact.filter(|_| is_ours).or(meant(&key).filter(|meant| restricts(meant)))
+    exact.filter(|_| is_ours).or(typo::variable(&key).filter(|meant| restricts(meant)))
 }
 
 #[test]

@@ -1,11 +1,10 @@
 //! The tenants file: `[defaults]`, and a `[tenants.NAME]` table for each tenant.
 
-use super::{
-    Home, LOGTO_KEYS, Setting, Tenant, clash, env_file, is_blank, nearest, secret_keys, write,
-};
+use super::{Home, LOGTO_KEYS, Setting, Tenant, clash, env_file, is_blank, secret_keys, write};
 use crate::{files, output::wrong_call};
 use anyhow::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
+use curfew_schema::typo;
 use serde::Deserialize;
 use std::{collections::BTreeMap, fs, io::Read, path::Path};
 use toml::{Spanned, Value};
@@ -171,7 +170,7 @@ impl Reader<'_> {
             };
         }
         if !self.keys.contains(&key.as_str()) {
-            let hint = nearest(&key, &self.keys).map_or(
+            let hint = typo::nearest(&key, self.keys.iter().copied()).map_or(
                 "See docs/settings.md. Your app's own go under `variables`.".to_owned(),
                 |meant| format!("Did you mean `{meant}`?"),
             );

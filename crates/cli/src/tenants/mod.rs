@@ -187,8 +187,3 @@ pub fn is_setting(key: &str) -> bool {
 pub fn is_blank(value: &str) -> bool {
     value.chars().all(|c| c.is_whitespace() || c == '\u{feff}')
 }
-
-pub fn nearest<'a>(typed: &str, names: &[&'a str]) -> Option<&'a str> {
-    let distances = names.iter().map(|name| (strsim::damerau_levenshtein(typed, name), *name));
-    distances.min().filter(|(distance, _)| *distance <= 2).map(|(_, name)| name)
-}

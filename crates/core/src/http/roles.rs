@@ -5,50 +5,28 @@
 
 use super::Request;
 use crate::{Code, Result, error::excerpt, subject::AnyRole};
-
-/// With only their letters, and no plural. The last two are oauth2-proxy's.
-const NEAR_MISSES: [&str; 19] = [
-    "role",
-    "rol",
-    "roel",
-    "rloe",
-    "orle",
-    "rolle",
-    "anyrole",
-    "allrole",
-    "hasrole",
-    "needrole",
-    "withrole",
-    "guardrole",
-    "requirerole",
-    "requiresrole",
-    "requiredrole",
-    "requiredgroup",
-    "allowedrole",
-    "allowedgroup",
-    "allowedemail",
-];
+use curfew_schema::typo::{self, ROLE_PARAMETER};
 
 /// Each must hold by itself, so that adding one never admits more.
 pub fn required_roles(request: &Request) -> Result<Vec<AnyRole>> {
     let mut roles = Vec::new();
     for (name, value) in request.query() {
-        if name == "role" {
+        if name == ROLE_PARAMETER {
             roles.push(AnyRole::one(value));
         } else if name == "any_role" {
             roles.push(AnyRole::of(&value));
-        } else if let Some(slip) = slip_in(&name, &value) {
+        } else if let Some(mistyped) = typo_in(&name, &value) {
             return Err(Code::InvalidRequest.because(format!(
                 "The query has `{}`, which requires nothing. Write `role=NAME` for each role, or \
                  `any_role=A,B`, with `?` before the first parameter and `&` before each other.",
-                excerpt(slip, 100)
+                excerpt(mistyped, 100)
             )));
         }
     }
     Ok(roles)
 }
 
-fn slip_in<'a>(name: &'a str, value: &'a str) -> Option<&'a str> {
+fn typo_in<'a>(name: &'a str, value: &'a str) -> Option<&'a str> {
     // As in `redirect=true?role=admin`, `&amp;role=admin` and `role:admin`.
     let after_true = value.strip_prefix("true").filter(|_| name == "redirect");
     if after_true.is_some_and(|rest| rest.split('=').any(looks_like_role)) {
@@ -58,6 +36,5 @@ fn slip_in<'a>(name: &'a str, value: &'a str) -> Option<&'a str> {
 }
 
 fn looks_like_role(name: &str) -> bool {
-    let letters: String = name.chars().filter(char::is_ascii_alphabetic).collect();
-    NEAR_MISSES.contains(&letters.to_ascii_lowercase().trim_end_matches('s'))
+    typo::is_known(name, ROLE_PARAMETER)
 }
