@@ -1,7 +1,7 @@
 # Dynamic configuration that protects apps on many hosts with one Curfew.
 #   public_url = http://localhost:8080, session_mode = cookie, trusted_proxies = 1
 #   app_origins = http://wiki.localhost:8080,http://board.localhost:8080
-# It needs an entry point on port 8080. Set that one's transport.respondingTimeouts.readTimeout to 0,
+# It needs an entry point on port 8080. Set its transport.respondingTimeouts.readTimeout to 0,
 # or Traefik cuts an upload off after a minute. For https, give the entry point `http.tls`.
 # Give your copy another name: Traefik takes a ./traefik.yml for its static configuration.
 http:
@@ -13,7 +13,7 @@ http:
 
   middlewares:
     signed-in: { chain: { middlewares: [before, verify, after] } }
-    # Asks for the request's cookies, less Curfew's own.
+    # Makes Curfew answer with the request's cookies, without its own.
     before: { headers: { customRequestHeaders: { Sec-Curfew-Proxy: '1' } } }
     verify:
       forwardAuth: &check
@@ -21,13 +21,13 @@ http:
         address: http://127.0.0.1:8081/api/v1/auth/verify/app?redirect=true
         trustForwardHeader: false
         authResponseHeaders: [Cookie]
-        # Many apps read X_Auth_Email or X.Auth.Email as X-Auth-Email, so every spelling goes.
+        # Many apps read X_Auth_Email or X.Auth.Email as X-Auth-Email, so every spelling is removed.
         authResponseHeadersRegex: (?i)^x[^a-z0-9]auth[^a-z0-9](subject|user|email|roles|session)$
     after:
       headers:
-        # An upgrade to HTTP/2 needs the second. After one, further requests would reach the app unchecked.
+        # Removing HTTP2-Settings stops an upgrade to HTTP/2, after which requests would reach the app unchecked.
         customRequestHeaders: { Sec-Curfew-Proxy: '', HTTP2-Settings: '' }
-        # Or a browser would keep the app's pages, and show them after a sign-out. Traefik cannot set a
+        # Without this, a browser would show the app's cached pages after a sign-out. Traefik cannot set a
         # header only where it is missing. So if your app sets Cache-Control on every answer, take this
         # line out, and the app's own rules stay.
         customResponseHeaders: { Cache-Control: no-store }
@@ -44,7 +44,7 @@ http:
   #       address: http://127.0.0.1:8081/api/v1/auth/identify/app
   #   plain-target: { forwardAuth: { address: 'http://127.0.0.1:8081/api/v1/auth/identify' } }
   routers:
-  #   # Refuses what an app might read as another path. Every rule below depends on this, so
+  #   # Refuses a path that an app might read as another one. Every rule below depends on this, so
   #   # copy it, and `root`, for each host that has a rule.
   #   ambiguous:
   #     priority: 900
@@ -76,13 +76,13 @@ http:
   #     service: wiki
   # END rules for paths.
 
-    # Curfew's own host, and all that an app gives up.
+    # Curfew's own host, and the only paths that Curfew takes on an app's host.
     curfew:
       priority: 1000
       rule: Host(`localhost`) || PathPrefix(`/curfew/`)
       service: curfew
-    # One router for each app. It is chosen by the very host and port that Curfew is asked about, or one
-    # app's cookie would open another. Host() ignores the port, which the header has: Traefik writes it
+    # One router for each app. Choose the app by the same host and port that Curfew checks, or one
+    # app's cookie would open another. Host() ignores the port, so the header is matched too. Traefik writes it
     # from the request's Host. Leave the port out where it is 80 or 443.
     wiki:
       priority: 2

@@ -1,6 +1,6 @@
 # Dynamic configuration that protects an app with Curfew in cookie mode.
 #   public_url = http://localhost:8080, session_mode = cookie, trusted_proxies = 1
-# It needs an entry point on port 8080. Set that one's transport.respondingTimeouts.readTimeout to 0,
+# It needs an entry point on port 8080. Set its transport.respondingTimeouts.readTimeout to 0,
 # or Traefik cuts an upload off after a minute. For https, give the entry point `http.tls`.
 # Give your copy another name: Traefik takes a ./traefik.yml for its static configuration.
 http:
@@ -10,7 +10,7 @@ http:
 
   middlewares:
     signed-in: { chain: { middlewares: [before, verify, after] } }
-    # Asks for the request's cookies, less Curfew's own.
+    # Makes Curfew answer with the request's cookies, without its own.
     before: { headers: { customRequestHeaders: { Sec-Curfew-Proxy: '1' } } }
     verify:
       forwardAuth: &check
@@ -18,13 +18,13 @@ http:
         address: http://127.0.0.1:8081/api/v1/auth/verify?redirect=true
         trustForwardHeader: false
         authResponseHeaders: [Cookie]
-        # Many apps read X_Auth_Email or X.Auth.Email as X-Auth-Email, so every spelling goes.
+        # Many apps read X_Auth_Email or X.Auth.Email as X-Auth-Email, so every spelling is removed.
         authResponseHeadersRegex: (?i)^x[^a-z0-9]auth[^a-z0-9](subject|user|email|roles|session)$
     after:
       headers:
-        # An upgrade to HTTP/2 needs the second. After one, further requests would reach the app unchecked.
+        # Removing HTTP2-Settings stops an upgrade to HTTP/2, after which requests would reach the app unchecked.
         customRequestHeaders: { Sec-Curfew-Proxy: '', HTTP2-Settings: '' }
-        # Or a browser would keep the app's pages, and show them after a sign-out. Traefik cannot set a
+        # Without this, a browser would show the app's cached pages after a sign-out. Traefik cannot set a
         # header only where it is missing. So if your app sets Cache-Control on every answer, take this
         # line out, and the app's own rules stay.
         customResponseHeaders: { Cache-Control: no-store }
@@ -41,7 +41,7 @@ http:
   #       address: http://127.0.0.1:8081/api/v1/auth/identify
   #   plain-target: { forwardAuth: { address: 'http://127.0.0.1:8081/api/v1/auth/identify' } }
   routers:
-  #   # Refuses what an app might read as another path. Every rule below depends on this.
+  #   # Refuses a path that an app might read as another one. Every rule below depends on this.
   #   ambiguous:
   #     priority: 900
   #     rule: >-

@@ -7,7 +7,7 @@ import { WebSocket, WebSocketServer } from 'ws';
 const PORT = Number(process.env.PORT ?? 3000);
 const CURFEW_URL = process.env.CURFEW_URL ?? 'http://127.0.0.1:8081';
 
-// Together these stay under five seconds.
+// These three add up to less than five seconds, the longest that a socket outlives its session.
 const PAUSE_MS = 1500;
 const PATIENCE_MS = 2500;
 const FAREWELL_MS = 500;
@@ -77,5 +77,5 @@ new WebSocketServer({ server }).on('connection', (socket, { headers }) => {
   });
 });
 
-// On loopback, since whoever reaches this port can claim to be anyone.
+// It listens on loopback only, since whoever reaches this port can claim to be anyone.
 server.listen(PORT, '127.0.0.1');
