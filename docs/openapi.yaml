@@ -155,7 +155,7 @@ paths:
         - { name: redirect, in: query, schema: { type: boolean }, description: Answer a person with 302 in place of 401. }
         - { name: X-Forwarded-Uri, in: header, schema: { type: string } }
         - { name: X-Forwarded-Method, in: header, schema: { type: string } }
-        - { name: X-Forwarded-Host, in: header, schema: { type: string }, description: Read only below /app. }
+        - { name: X-Forwarded-Host, in: header, schema: { type: string }, description: Only the routes that end in /app read it. }
         - { name: Sec-Curfew-Proxy, in: header, schema: { type: string }, description: Asks for `Cookie` in the answer. }
       responses: &verdicts
         '200': { $ref: '#/components/responses/Identity' }
@@ -173,7 +173,7 @@ paths:
   /api/v1/auth/identify:
     get:
       operationId: identify
-      summary: Like verify, but 200 with empty headers when nobody is signed in
+      summary: Like verify, but 200 with empty headers when nobody is signed in, or the user lacks a role that the query requires
       security: [{ bearer: [] }, { cookie: [] }, {}]
       parameters: *check
       responses: &greetings
@@ -191,11 +191,11 @@ paths:
   /api/v1/auth/alive:
     get:
       operationId: alive
-      summary: Whether a session is still live. Asking does not count as using it.
+      summary: Whether a session is still live. The call does not count as use of the session.
       security: []
       parameters:
         - { name: X-Auth-Session, in: header, required: true, schema: { type: string } }
-        - { name: passive, in: query, schema: { type: boolean }, description: The provider is not asked. }
+        - { name: passive, in: query, schema: { type: boolean }, description: Do not run a recheck that is due. }
       responses:
         '200':
           description: The answer
@@ -204,7 +204,7 @@ paths:
   /api/v1/auth/handoff:
     get:
       operationId: handOff
-      summary: A step of a browser's way from an app's `/curfew/login` to its `/curfew/callback`
+      summary: The step of the hand-off between an app's `/curfew/login` and its `/curfew/callback`
       security: [{ cookie: [] }, {}]
       responses:
         '302': { $ref: '#/components/responses/Redirect' }
@@ -383,9 +383,9 @@ components:
         X-Auth-Subject: { required: true, schema: { type: string } }
         X-Auth-User: { required: true, schema: { type: string } }
         X-Auth-Email: { required: true, schema: { type: string } }
-        X-Auth-Roles: { required: true, schema: { type: string }, description: Between commas; one in a role is %2C. }
+        X-Auth-Roles: { required: true, schema: { type: string }, description: The roles are separated by commas. A comma inside a role is %2C. }
         X-Auth-Session: { required: true, schema: { type: string }, description: For /api/v1/auth/alive. }
-        Cookie: { schema: { type: string }, description: "If asked for: the request's cookies, less Curfew's." }
+        Cookie: { schema: { type: string }, description: "With `Sec-Curfew-Proxy`: the request's cookies, without Curfew's own." }
     Unauthorized:
       description: No live token
       headers:
@@ -443,14 +443,14 @@ components:
         sso: { type: boolean }
         deviceBinding: { enum: [prefer, require], description: Absent if it is off. }
         cookies: { const: true, description: Present in cookie mode. }
-        endSessionUrl: { type: string, description: 'If asked for, and the provider has one. It holds no hint.' }
+        endSessionUrl: { type: string, description: "The URL of the provider's logout, if it was asked for and the provider has one. It holds no `id_token_hint`." }
     SignOut:
       type: object
       description: The names may also be spelt `refresh_token` and `logout_token`.
       properties:
         refreshToken: { type: string }
         logoutToken: { type: string, description: 'Its session is the one that is meant, whatever else is sent.' }
-        retry: { type: boolean, description: 'It was sent before, so a sign-in that has begun since is left alone.' }
+        retry: { type: boolean, description: 'This sign-out was sent before, so a sign-in that has begun since is left alone.' }
     Tokens:
       type: object
       required: [logoutToken, expiresIn, endSessionUrl]
