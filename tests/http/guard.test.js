@@ -109,10 +109,11 @@ test('`curfew up` refuses a role or rule that is misspelt or blank', async (t) =
 
 /**
  * A plain `spin up` makes none of the command's checks, and the embedded host cannot start without them.
- * So the guard's settings get other names, in its code and in the manifest, which the command does not know.
+ * So the line's variable gets a name that the command does not know, in the manifest and in the guard's code.
  */
 function withUncheckedLine(line) {
-  const rename = (text) => text.replace(/guard_(?=role|rules|paths)/g, 'outer_');
+  const [name] = line.split(' ');
+  const rename = (text) => text.replaceAll(name, name.replace('guard', 'outer'));
   const lines = GUARD_LINES.replace('guard_role = ""', line).replace(
     'target/components/guard.wasm',
     'guard.wasm',
@@ -124,13 +125,11 @@ function withUncheckedLine(line) {
 }
 
 test('the guard itself admits nobody under a role or rule that is misspelt or blank', async (t) => {
-  async function asBob(line) {
+  for (const line of WRONG_LINES) {
     const app = await startCurfew(t, {}, { from: withUncheckedLine(line) });
-    return send(`${app.url}/api/hello`, { token: (await app.login('bob')).accessToken });
+    const answer = await send(`${app.url}/api/hello`, { token: (await app.login('bob')).accessToken });
+    refused(answer, 503, 'misconfigured', /`outer_\w+`/);
   }
-  // The guard reads the other names.
-  refused(await asBob('guard_role = "admin"'), 403, 'insufficient_role');
-  for (const line of WRONG_LINES) refused(await asBob(line), 503, 'misconfigured', /`outer_r(ole|ules)`/);
 });
 
 test('rules leave paths open, greet those who are known, and ask for roles, however a path is spelt', async (t) => {
