@@ -2,12 +2,12 @@
 
 use crate::relay::{ending, failed, relay};
 use curfew_core::{
-    gate::Gate,
+    gate::{Gate, Rules},
     http::{cookies::without_ours, identity_headers, is_identity_header},
     session::LiveSession,
     settings::Access,
 };
-use curfew_spin::{self as spin, Spin, into_wasi, settings};
+use curfew_spin::{self as spin, Spin, into_wasi};
 use futures::future::{Either, FutureExt, select};
 use spin_sdk::wasip3::{
     http::types::{ErrorCode, Request, Response},
@@ -23,14 +23,14 @@ const OTHER_PATHS: [&str; 4] =
 
 pub async fn forward(
     gate: &'static Gate<'static, Spin>,
+    rules: &Rules,
     received: Request,
     method: &str,
     access: Access,
     session: Option<LiveSession>,
 ) -> Result<Response, ErrorCode> {
     let session = session.map(Rc::new);
-    let has_rules = !settings::guard_rules().await.is_ok_and(|rules| rules.paths.is_empty());
-    let request = onward(gate, received, method, has_rules, session.as_ref())?;
+    let request = onward(gate, received, method, rules.has_paths(), session.as_ref())?;
     let answering = spin_sdk::http::next(request).boxed_local();
     let answer = match &session {
         None => answering.await,

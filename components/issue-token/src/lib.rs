@@ -14,7 +14,7 @@ use curfew_core::{
     settings::SessionMode,
     subject::Caller,
 };
-use curfew_spin::{self as spin, Incoming, Spin, examine, settings};
+use curfew_spin::{self as spin, Incoming, Spin, recheck, settings};
 use serde::Deserialize;
 
 const PROVIDER_PATIENCE: Millis = 8 * SECOND;
@@ -65,7 +65,7 @@ async fn login(Context { gate, request, body, caller }: &Context) -> Result<Resp
 
 async fn callback(Context { gate, request, body, caller }: &Context) -> Result<Response> {
     let url = &gate.site.url;
-    let client = examine::client(PROVIDER_PATIENCE).await?;
+    let client = recheck::client(PROVIDER_PATIENCE).await?;
     let cookies = Cookies::read(gate.site, request);
     let callback: Callback = body.json("{code, state, iss?}")?;
     let bind = gate.way_to_bind(request, *settings::get().await?)?;

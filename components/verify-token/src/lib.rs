@@ -70,8 +70,8 @@ async fn alive(gate: &Gate<'_, Spin>, request: &Request) -> Result<Response> {
     let (name, secret_id) = header.trim().rsplit_once('.').unwrap_or_default();
     let why = "Send the header `X-Auth-Session`, with the value that your app was given.";
     let (subject, id) = session_named(name).ok_or_else(|| Code::InvalidRequest.because(why))?;
-    let examines = request.parameter("passive").as_deref() != Some("true");
-    match gate.watch(&subject, &id, examines).await {
+    let rechecks = request.parameter("passive").as_deref() != Some("true");
+    match gate.watch(&subject, &id, rechecks).await {
         Err(error) if !error.is_refusal() => Err(error),
         outcome => Ok(Response::json(
             200,

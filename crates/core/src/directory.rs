@@ -2,7 +2,7 @@
 //!
 //! Each user has a card with their latest names. Each name has a few places, and a user takes the first
 //! free one, counting from a place that their subject decides. Two namesakes who take one place in the
-//! same instant lose an entry, until the loser's next examination puts it back.
+//! same instant lose an entry, until the loser's next recheck puts it back.
 
 use crate::{
     Code, Result, digest,

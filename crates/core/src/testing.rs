@@ -2,18 +2,21 @@
 
 use crate::{
     Code, Result,
-    gate::{Examiner, Gate, Posted},
+    gate::{Gate, Posted, Rechecker},
     http::Request,
     platform::{Clock, Millis, Random, Store},
     session::{
-        Authenticated, Bind, DeviceKey, Examination, LiveSession, Login, Passed, Scope, SignedIn,
-        Step, Testimony, Tokens, Witness,
+        Authenticated, Bind, DeviceKey, LiveSession, Login, ProviderAnswer, Recheck,
+        RecheckRuntime, Rechecked, Scope, SignedIn, Tokens,
     },
-    settings::{FromVariables, LocalUsers, ProviderSettings, Site, Variables},
+    settings::{
+        Admission, ClientSettings, DeviceBinding, FromVariables, Lifetimes, LocalUsers,
+        ProviderSettings, Site, Variables,
+    },
     subject::{Caller, Profile, ProviderLogin, Subject},
     token::{Keyring, SignedToken},
 };
-use futures::executor::block_on;
+use futures::{executor::block_on, future::LocalBoxFuture};
 use std::{
     cell::{Cell, RefCell},
     collections::BTreeMap,
@@ -44,6 +47,26 @@ pub fn request(method: &'static str, headers: &[(&str, &str)]) -> Request {
     Request::new(move || method, "/".to_owned(), lookup)
 }
 
+pub struct RecheckSettings(
+    Lifetimes,
+    Admission,
+    Option<ProviderSettings>,
+    ClientSettings,
+    DeviceBinding,
+);
+
+impl RecheckSettings {
+    pub fn new(pairs: &[(&str, &str)]) -> Self {
+        Self(group(pairs), group(pairs), group(pairs), group(pairs), group(pairs))
+    }
+
+    pub fn recheck(&self, session: LiveSession, is_use: bool) -> Recheck<'_> {
+        let Self(lifetimes, admission, provider, client, binding) = self;
+        let (provider, binding) = (provider.as_ref(), *binding);
+        Recheck { lifetimes, admission, provider, client, binding, session, is_use, caller: None }
+    }
+}
+
 static SETTINGS: LazyLock<(Site, Keyring, LocalUsers)> =
     LazyLock::new(|| (group(&[]), group(&[]), group(&[])));
 
@@ -51,7 +74,7 @@ pub const UNORDERED: [&str; 3] = ["|audit|", "|card", "|name|"];
 
 pub type Data = BTreeMap<String, Vec<u8>>;
 
-/// Holds the one refresh token that the provider takes, which is the number of times it was asked.
+/// Holds the one refresh token that the provider takes, which is the number of times it was called.
 /// Or it holds `down` or `ended`.
 pub const PROVIDER: &str = "the provider";
 
@@ -68,6 +91,8 @@ pub struct Node {
     pub calls: Cell<usize>,
     /// Whether the provider gives a refresh token. Its own state is in `data`, under `PROVIDER`.
     pub is_linked: Cell<bool>,
+    /// How long the provider takes to answer.
+    pub provider_delay: Cell<Millis>,
     pub is_bindable: Cell<bool>,
     pub settings: RefCell<Vec<(&'static str, &'static str)>>,
     random: RefCell<fastrand::Rng>,
@@ -88,6 +113,7 @@ impl Node {
             seen,
             calls,
             is_linked,
+            provider_delay: Cell::new(0),
             is_bindable,
             settings: vec![("oidc_issuer", "https://idp.test"), ("oidc_client_id", "c")].into(),
             random: fastrand::Rng::with_seed(seed).into(),
@@ -156,22 +182,9 @@ impl Node {
         group(&self.settings.borrow())
     }
 
-    async fn examine(&self, session: &LiveSession, is_use: bool) -> Result<Passed> {
-        let provider: Option<ProviderSettings> = self.group();
-        let exam = Examination {
-            lifetimes: &self.group(),
-            admission: &self.group(),
-            provider: provider.as_ref(),
-            client: &self.group(),
-            binding: self.group(),
-            session: session.clone(),
-            is_use,
-            caller: None,
-        };
-        match self.gate().sessions().examine(&exam).await? {
-            Step::Done(passed) => Ok(passed),
-            Step::Ask { .. } => self.gate().sessions().ask(&exam, self).await,
-        }
+    async fn recheck(&self, session: &LiveSession, is_use: bool) -> Result<Rechecked> {
+        let settings = RecheckSettings::new(&self.settings.borrow());
+        self.gate().sessions().recheck(settings.recheck(session.clone(), is_use)).await
     }
 
     /// Whether there was a session to end.
@@ -229,19 +242,25 @@ impl Node {
     }
 }
 
-impl Examiner for Node {
-    async fn examine_here(&self, session: &LiveSession, _: &Caller) -> Result<Passed> {
-        self.examine(session, true).await
+impl Rechecker for Node {
+    async fn recheck_here(&self, session: &LiveSession, _: &Caller) -> Result<Rechecked> {
+        self.recheck(session, true).await
     }
 
-    async fn examine_elsewhere(&self, session: &LiveSession, is_use: bool) -> Result<()> {
-        self.examine(session, is_use).await.map(drop)
+    async fn recheck_elsewhere(&self, session: &LiveSession, is_use: bool) -> Result<()> {
+        self.recheck(session, is_use).await.map(drop)
     }
 }
 
-/// A provider that rotates its token at each use, and takes a second use for theft.
-impl Witness for Node {
-    async fn ask(&self, _: &Subject, login: &ProviderLogin, sealed: &str) -> Testimony {
+impl<'a> RecheckRuntime<'a> for Node {
+    /// The provider rotates its token at each use, and takes a second use for theft.
+    async fn call_provider(
+        &self,
+        _: &Subject,
+        login: &ProviderLogin,
+        sealed: &str,
+    ) -> Result<ProviderAnswer> {
+        self.sleep(self.provider_delay.get()).await;
         let answer = self.call(PROVIDER, |data| {
             let state = data.entry(PROVIDER.to_owned()).or_insert(b"0".into());
             if state == sealed.as_bytes() {
@@ -257,7 +276,17 @@ impl Witness for Node {
             Ok("down") | Err(_) => (None, Err(Code::ProviderUnreachable.because("It is down."))),
             Ok(next) => (Some(next.to_owned()), Ok(Some(login.clone()))),
         };
-        Testimony { sealed, login }
+        Ok(ProviderAnswer { sealed, login })
+    }
+
+    /// Work that takes too long by this node's clock still has its effects, but gives no answer.
+    async fn hurry(
+        &self,
+        patience: Millis,
+        work: LocalBoxFuture<'a, Result<Rechecked>>,
+    ) -> Option<Result<Rechecked>> {
+        let gives_up_at = self.now() + patience;
+        Some(work.await).filter(|_| self.now() <= gives_up_at)
     }
 }
 

@@ -1,14 +1,14 @@
 //! The only crate that talks to Spin: its store, network, variables and clock, as the core wants them.
 
 mod deadline;
-pub mod examine;
+mod lock;
 mod log;
 mod outbound;
 pub mod private;
+pub mod recheck;
 mod serve;
 pub mod settings;
 mod store;
-mod turns;
 
 pub use curfew_executor::spawn;
 pub use deadline::{hurry, next_tick, persist};
@@ -104,7 +104,8 @@ pub async fn caller(request: &Request) -> Result<Caller> {
 
 /// The answer to a refused request: a page for a person, and JSON for a program.
 pub async fn explain(site: &Site, app: Option<&App>, request: &Request, error: Error) -> Response {
-    match settings::get().await {
+    // Boxed, or every check would carry room for it.
+    match settings::get().boxed_local().await {
         Ok(name) => page::explain(site, name, app, request, error),
         Err(misconfigured) => misconfigured.into(),
     }

@@ -3,6 +3,7 @@
 use crate::once;
 use curfew_core::{
     Result,
+    gate::Rules,
     settings::{FromVariables, PathRules, Variables, invalid},
     subject::AnyRole,
 };
@@ -87,19 +88,14 @@ pub(crate) async fn own(
     Ok(Some(value.await?.trim()).filter(|value| !value.is_empty()))
 }
 
-/// What the guard asks for, beyond a session.
-pub struct GuardRules {
-    pub role: Option<AnyRole>,
-    pub paths: PathRules,
-}
-
-pub async fn guard_rules() -> Result<&'static GuardRules> {
-    static CELL: OnceLock<GuardRules> = OnceLock::new();
+/// What the guard requires, from the variables of the component that it guards.
+pub async fn guard_rules() -> Result<&'static Rules> {
+    static CELL: OnceLock<Rules> = OnceLock::new();
     once(&CELL, async || {
         let role = restriction(GUARD_ROLE).await?;
         let rules = restriction(GUARD_RULES).await?;
         let role = Some(role.trim()).filter(|role| !role.is_empty()).map(AnyRole::one);
-        Ok(GuardRules { role, paths: PathRules::parse(&rules)? })
+        Ok(Rules::Guard { role, paths: PathRules::parse(&rules)? })
     })
     .await
 }

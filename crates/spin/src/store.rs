@@ -1,6 +1,6 @@
 //! Spin's default key-value store.
 
-use crate::{Spin, deadline::within_about, once, private::COUNTER, turns};
+use crate::{Spin, deadline::within_about, lock, once, private::COUNTER};
 use curfew_core::{
     Code, Result,
     platform::{Millis, SECOND, Store},
@@ -71,7 +71,7 @@ async fn with_store<T>(
         key_value::Error::StoreTableFull => FAILED,
     };
     let work = pin!(async move {
-        let _turn = turns::shared().await;
+        let _shared = lock::shared().await;
         let store = once(&STORE, async || key_value::Store::open(LABEL).await).await;
         work(store.map_err(problem)?).await.map_err(problem)
     });
@@ -111,7 +111,7 @@ impl Store for Spin {
 /// This interface is synchronous, so the deadline covers only the wait for a turn.
 pub async fn increment_here(key: &str, delta: i64) -> Result<i64> {
     let work = pin!(async {
-        turns::alone().await;
+        lock::exclusive().await;
         let bucket = once(&BUCKET, async || buckets::open(LABEL)).await;
         bucket.and_then(|bucket| atomics::increment(bucket, key, delta)).map_err(
             |error| match error {

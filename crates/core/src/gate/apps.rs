@@ -5,7 +5,7 @@
 //! 2. There, once it is signed in, it gets a code that is bound to the session, the origin and the nonce.
 //! 3. `/curfew/callback` on that host turns the code into the cookie, and goes to the page first asked for.
 
-use super::{Examiner, Gate, missing};
+use super::{Gate, Rechecker, missing};
 use crate::{
     Code, Result, digest,
     http::{
@@ -62,7 +62,7 @@ fn audience(app: &App) -> String {
     ["app:", app.origin()].concat()
 }
 
-impl<P: Clock + Store + Examiner> Gate<'_, P> {
+impl<P: Clock + Store + Rechecker> Gate<'_, P> {
     /// Where someone with no session is sent, to come back to `target`.
     pub fn sign_in_url(&self, app: Option<&App>, target: &str) -> String {
         match app {
@@ -81,7 +81,7 @@ impl<P: Clock + Store + Examiner> Gate<'_, P> {
     }
 }
 
-impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
+impl<P: Clock + Random + Store + Rechecker> Gate<'_, P> {
     /// Step 1.
     pub fn leave_app_to_sign_in(&self, request: &Request, app: &App) -> Response {
         let nonce = digest::random_text::<16>(self.platform);

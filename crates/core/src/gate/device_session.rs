@@ -5,7 +5,7 @@
 //! itself, whenever that cookie is missing. A 403 has it sign again, any other 4xx ends its part, and a
 //! 5xx leaves it for later.
 
-use super::{Examiner, Gate};
+use super::{Gate, Rechecker};
 use crate::{
     Code, Error, Result,
     http::{Cookies, Request, Response, cookies::Name, session_name, session_named},
@@ -27,7 +27,7 @@ const CHALLENGE_LIFETIME: Millis = 2 * MINUTE;
 /// These must not wait for a renewal, and watching must not cause one, which counts as use.
 const OUT_OF_SCOPE: [&str; 2] = ["/api/v1/auth/logout", "/api/v1/auth/alive"];
 
-impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
+impl<P: Clock + Random + Store + Rechecker> Gate<'_, P> {
     /// The `Secure-Session-Registration` header. Its challenge is in no cookie, so a copy of those
     /// registers nothing.
     pub fn invitation(&self, session: &LiveSession) -> Result<String> {
@@ -88,8 +88,8 @@ impl<P: Clock + Random + Store + Examiner> Gate<'_, P> {
             if let Some(at) = self.challenged_at(RENEW_ROUTE, &id, &proof)
                 && sessions.spend(&session, proof.made_at(at)).await?
             {
-                let passed = self.platform.examine_here(&session, caller).await?;
-                let signed_in = sessions.resume(session, passed).await?;
+                let rechecked = self.platform.recheck_here(&session, caller).await?;
+                let signed_in = sessions.resume(session, rechecked).await?;
                 let tokens = Tokens::issue(
                     self.platform,
                     self.keyring,

@@ -4,11 +4,13 @@
 #![allow(async_fn_in_trait)]
 
 mod apps;
+mod authorize;
 mod device_session;
 mod refresh;
 mod sign_out;
 mod visitor;
 
+pub use authorize::{Decision, Rules};
 pub use device_session::{REGISTER_ROUTE, RENEW_ROUTE};
 pub use sign_out::{Posted, SignOut};
 
@@ -17,19 +19,19 @@ use crate::{
     http::{Anchor, Cookies, Request, cookies::Name, require_same_origin},
     password::Passwords,
     platform::{Clock, Store},
-    session::{LiveSession, Passed, Sessions},
+    session::{LiveSession, Rechecked, Sessions},
     settings::{LocalUsers, SessionMode, Site},
     store::Keys,
     subject::Caller,
     token::{Keyring, Kind, SignedToken},
 };
 
-/// Whoever runs a session's examination.
-pub trait Examiner {
-    /// For a refresh, whose component has all that this takes.
-    async fn examine_here(&self, session: &LiveSession, caller: &Caller) -> Result<Passed>;
+/// Runs a recheck in the component that has the settings for it.
+pub trait Rechecker {
+    /// For a refresh, whose own component has those settings.
+    async fn recheck_here(&self, session: &LiveSession, caller: &Caller) -> Result<Rechecked>;
     /// For the components that only read, and hold no secret of the provider's.
-    async fn examine_elsewhere(&self, session: &LiveSession, is_use: bool) -> Result<()>;
+    async fn recheck_elsewhere(&self, session: &LiveSession, is_use: bool) -> Result<()>;
 }
 
 pub struct Gate<'a, P> {
@@ -39,7 +41,7 @@ pub struct Gate<'a, P> {
     pub users: &'a LocalUsers,
 }
 
-impl<'a, P: Clock + Store + Examiner> Gate<'a, P> {
+impl<'a, P: Clock + Store + Rechecker> Gate<'a, P> {
     pub fn sessions(&self) -> Sessions<'a, P> {
         Sessions::new(self.platform, &self.site.url)
     }

@@ -1,18 +1,18 @@
 //! Refreshing a session, and the proof (RFC 9449 §5) that this takes if it is bound in bearer mode.
 
-use super::{Examiner, Gate};
+use super::{Gate, Rechecker};
 use crate::{
     Result,
     http::Request,
     platform::{Clock, Store},
     proof::{dpop, refusal},
-    session::{Bind, DeviceKey, LiveSession, Passed, SignedIn, renewal_needed},
+    session::{Bind, DeviceKey, LiveSession, Rechecked, SignedIn, renewal_needed},
     settings::{DeviceBinding, SessionMode},
     subject::Caller,
     token::{Kind, SignedToken},
 };
 
-impl<P: Clock + Store + Examiner> Gate<'_, P> {
+impl<P: Clock + Store + Rechecker> Gate<'_, P> {
     /// For a request that signs in. Ask before its password or code is spent.
     pub fn way_to_bind(&self, request: &Request, setting: DeviceBinding) -> Result<Bind> {
         let url = &self.site.url;
@@ -46,15 +46,15 @@ impl<P: Clock + Store + Examiner> Gate<'_, P> {
             Some(_) if posted.is_none() => {
                 // The browser itself renews it. The page only wants to know how things stand.
                 let access = self.proven_cookie(request, &token)?;
-                return sessions.resume(session, Passed::as_of(&access)).await;
+                return sessions.resume(session, Rechecked::as_of(&access)).await;
             }
             Some(key) => self.require_proof(request, &session, key, caller).await?,
             None => {}
         }
         // First, or a spent token would count as use, and an outage would hide the theft.
         sessions.refuse_reuse(&session, retry_key, caller).await?;
-        let passed = self.platform.examine_here(&session, caller).await?;
-        let mut signed_in = sessions.rotate(session, passed, retry_key, caller).await?;
+        let rechecked = self.platform.recheck_here(&session, caller).await?;
+        let mut signed_in = sessions.rotate(session, rechecked, retry_key, caller).await?;
         signed_in.is_bound = key.is_some();
         Ok(signed_in)
     }

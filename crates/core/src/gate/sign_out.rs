@@ -1,6 +1,6 @@
 //! Which session a sign-out is for, and whether this browser's cookies are that session's.
 
-use super::{Examiner, Gate};
+use super::{Gate, Rechecker};
 use crate::{
     Code, Result,
     http::{Body, Cookies, Request, cookies::Name, decode_segment},
@@ -59,7 +59,7 @@ pub struct SignOut {
     pub cookies: Vec<String>,
 }
 
-impl<P: Clock + Store + Examiner> Gate<'_, P> {
+impl<P: Clock + Store + Rechecker> Gate<'_, P> {
     /// Any token of a live session will do, even an expired or spent one: if a thief has refreshed
     /// first, the owner must still be able to end it.
     ///

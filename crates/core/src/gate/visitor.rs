@@ -1,21 +1,21 @@
 //! The visitors of a protected app, who run no script of ours, and those who watch their sessions.
 
-use super::{Examiner, Gate};
+use super::{Gate, Rechecker};
 use crate::{
     Code, Result,
     http::Request,
     platform::{Clock, Store},
-    session::{LiveSession, Visit},
+    session::{Found, LiveSession},
     settings::App,
     subject::{SessionId, Subject},
     token::{Kind, SignedToken},
 };
 use futures::FutureExt;
 
-impl<P: Clock + Store + Examiner> Gate<'_, P> {
+impl<P: Clock + Store + Rechecker> Gate<'_, P> {
     /// `app` is `None` on the tenant's own host. A bearer token of ours decides alone. Any other is the
     /// app's own business, and leaves it to the cookies.
-    pub async fn authenticate_visitor(
+    pub(crate) async fn authenticate_visitor(
         &self,
         request: &Request,
         app: Option<&App>,
@@ -49,26 +49,24 @@ impl<P: Clock + Store + Examiner> Gate<'_, P> {
         }
     }
 
-    /// For a token that lasts as long as its session, and so must answer to its last examination.
+    /// For a token that lasts as long as its session, and so holds only until a recheck is due.
     pub(super) async fn visit(&self, token: &SignedToken) -> Result<LiveSession> {
-        match self.sessions().find_visitor(token, self.users).await? {
-            Visit::Covered(session) => Ok(session),
-            Visit::Due(session) => {
-                // Boxed, or every check would carry room for it.
-                self.platform.examine_elsewhere(&session, true).boxed_local().await?;
-                Ok(session)
-            }
+        let Found { session, is_due } = self.sessions().find_visitor(token, self.users).await?;
+        if is_due {
+            // Boxed, or every check would carry room for it.
+            self.platform.recheck_elsewhere(&session, true).boxed_local().await?;
         }
+        Ok(session)
     }
 
-    /// Fails once a session has ended. It never counts as use. With `examines` it asks the provider when
-    /// that is due, which the provider does count as use.
-    pub async fn watch(&self, subject: &Subject, id: &SessionId, examines: bool) -> Result<()> {
-        match self.sessions().find_watched(subject, id, self.users).await? {
-            Visit::Due(session) if examines => {
-                self.platform.examine_elsewhere(&session, false).await
-            }
-            _ => Ok(()),
+    /// Fails once a session has ended. Watching never counts as use here. With `rechecks`, a recheck
+    /// that is due is made, and the provider does count that as use.
+    pub async fn watch(&self, subject: &Subject, id: &SessionId, rechecks: bool) -> Result<()> {
+        let Found { session, is_due } =
+            self.sessions().find_watched(subject, id, self.users).await?;
+        if is_due && rechecks {
+            self.platform.recheck_elsewhere(&session, false).await?;
         }
+        Ok(())
     }
 }

@@ -1,4 +1,4 @@
-//! Asking the provider whether a session still stands, with the refresh token that it gave for it
+//! The provider's part of a recheck: a refresh with the token that the provider gave for the session
 //! (RFC 6749 §6, and OpenID Connect Core §12).
 
 use super::{
@@ -10,14 +10,14 @@ use super::{
 use crate::{
     Code, Result,
     platform::{Clock, Outbound, Random, Store},
-    session::{Testimony, Witness},
+    session::ProviderAnswer,
     settings::{ClientSecret, ClientSettings},
     subject::{ProviderLogin, Subject},
     token::Keyring,
 };
 use serde::{Deserialize, Serialize};
 
-/// It is read with each request of a visitor's.
+/// The sealed token is read with each request of a visitor.
 const MAX_REFRESH_TOKEN_BYTES: usize = 32 * 1024;
 
 /// The provider, for a component that holds the secrets.
@@ -28,7 +28,7 @@ pub struct Client<'a, P> {
     pub keyring: &'a Keyring,
 }
 
-/// What is kept, sealed, for asking again.
+/// What a session keeps, sealed, for its rechecks.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Kept {
     pub refresh_token: String,
@@ -53,7 +53,7 @@ impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
     }
 
     /// Leaves in `kept` the token to use next, whatever else happens.
-    async fn today(
+    async fn current_login(
         &self,
         subject: &Subject,
         before: &ProviderLogin,
@@ -97,21 +97,26 @@ impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
     }
 }
 
-/// A proxy's `{}` is no word from the provider.
+/// A proxy's `{}` is no answer of the provider's.
 fn require_some_token(granted: &Granted) -> Result<()> {
     let nothing = || Code::ProviderInvalid.because("The provider's token endpoint gave no token.");
     granted.access_token().or(granted.unverified_id_token()).map(drop).ok_or_else(nothing)
 }
 
-impl<P: Clock + Random + Store + Outbound> Witness for Client<'_, P> {
-    async fn ask(&self, subject: &Subject, login: &ProviderLogin, sealed: &str) -> Testimony {
+impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
+    pub async fn recheck(
+        &self,
+        subject: &Subject,
+        login: &ProviderLogin,
+        sealed: &str,
+    ) -> ProviderAnswer {
         let plain = self.keyring.open(&self.context(subject), sealed);
-        // Its secret has been withdrawn, so the provider can never be asked again.
+        // Its secret has been withdrawn, so the provider can never be called about this session again.
         let Some(mut kept) = plain.and_then(|plain| serde_json::from_slice(&plain).ok()) else {
-            return Testimony { sealed: None, login: Ok(None) };
+            return ProviderAnswer { sealed: None, login: Ok(None) };
         };
-        let login = self.today(subject, login, &mut kept).await;
+        let login = self.current_login(subject, login, &mut kept).await;
         // Sealed anew each time, so that it follows a rotation of `token_secrets`.
-        Testimony { sealed: self.seal(subject, &kept).ok().flatten(), login }
+        ProviderAnswer { sealed: self.seal(subject, &kept).ok().flatten(), login }
     }
 }

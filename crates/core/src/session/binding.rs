@@ -1,20 +1,24 @@
-//! The key that a session is bound to. It has a store key of its own, since a browser may register it
-//! after the record has been written. The record says that this must exist, so losing it unbinds nothing.
+//! The key that a session is bound to. It is a part of its own, since a browser may register the key
+//! after the record has been written. The record says that the part must exist, so losing the part ends
+//! the session and does not unbind it.
 
-use super::{LiveSession, Record, Sessions, revoked};
+use super::{
+    LiveSession, Record, Sessions,
+    parts::{Absence, Part, Value},
+    revoked,
+};
 use crate::{
     Code, Error, Result,
     audit::Action,
     platform::{Clock, Millis, Store},
-    store,
     subject::{Caller, SessionId},
 };
 use serde::{Deserialize, Serialize};
 
 /// How many proofs are remembered. Any that is no newer than one which was forgotten is refused.
 const KEPT_PROOFS: usize = 32;
-const TURN_TRIES: u32 = 20;
-const TURN_PAUSE: Millis = 50;
+const LEASE_TRIES: u32 = 20;
+const LEASE_PAUSE: Millis = 50;
 
 /// A public key, as text that only the code which checks proofs reads.
 #[derive(Clone, Debug, PartialEq, Serialize, Deserialize)]
@@ -27,7 +31,7 @@ pub struct Proven {
     pub(crate) at: Millis,
 }
 
-/// How a new session stands to its device.
+/// Whether a new session is bound to its device, and when.
 pub enum Bind {
     Never,
     /// The browser is invited to register a key.
@@ -43,14 +47,25 @@ pub(super) struct Binding {
     forgotten_up_to: Millis,
 }
 
+impl Value for Binding {
+    const PART: Part = Part::Binding;
+
+    fn session_id(&self) -> &SessionId {
+        &self.id
+    }
+}
+
 impl Binding {
     pub fn new(id: &SessionId, key: Option<DeviceKey>) -> Self {
         Self { id: id.clone(), key, seen: Vec::new(), forgotten_up_to: 0 }
     }
+}
 
-    pub fn of(record: &Record, stored: Option<Vec<u8>>) -> Result<Self> {
-        let stored = stored.as_deref().and_then(store::decode::<Self>);
-        stored.filter(|binding| binding.id == record.id).ok_or_else(revoked)
+/// The key that a session is bound to, given its stored binding. `None` if it is not bound.
+pub(super) fn device_key(record: &Record, stored: Option<Binding>) -> Result<Option<DeviceKey>> {
+    match stored {
+        None if Part::Binding.absence(record) == Absence::Ended => Err(revoked()),
+        stored => Ok(stored.and_then(|binding| binding.key)),
     }
 }
 
@@ -60,7 +75,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         if !session.record.is_bindable {
             return Ok(None);
         }
-        Ok(self.binding(session).await?.key)
+        device_key(&session.record, self.read_part(session).await?)
     }
 
     /// False if the session has a key already. Only the first counts, even in a race.
@@ -91,7 +106,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         .await
     }
 
-    /// It ends nothing, or whoever copied a token could sign its owner out unnoticed.
+    /// Audits a bad proof. That ends nothing, or whoever copied a token could sign its owner out unnoticed.
     pub(crate) async fn refuse_proof(
         &self,
         session: &LiveSession,
@@ -108,33 +123,27 @@ impl<P: Clock + Store> Sessions<'_, P> {
         session: &LiveSession,
         change: impl FnOnce(&mut Binding) -> bool,
     ) -> Result<bool> {
-        let key = self.keys.binding(&session.subject, session.id().slot());
-        let turn = self.keys.binding_turn(&session.subject, session.id().slot());
+        let lease = self.key(&session.subject, session.id().slot(), Part::BindingLease);
         let mut tries = 1;
-        while !self.take_turn(&turn).await? {
-            if tries == TURN_TRIES {
+        while !self.take_lease(&lease).await? {
+            if tries == LEASE_TRIES {
                 let why = "Another request of this session is being checked. Try again.";
                 return Err(Code::RuntimeUnavailable.because(why).with_header("retry-after", "1"));
             }
             tries += 1;
-            self.platform.sleep(TURN_PAUSE).await;
+            self.platform.sleep(LEASE_PAUSE).await;
         }
         let outcome = async {
-            let mut binding = self.binding(session).await?;
+            let mut binding: Binding = self.read_part(session).await?.ok_or_else(revoked)?;
             let is_changed = change(&mut binding);
             if is_changed {
-                self.write_beside(session, &key, &binding).await?;
+                self.update_part(session, &binding).await?;
             }
             Ok(is_changed)
         }
         .await;
-        self.end_turn(&turn).await;
+        self.release_lease(&lease).await;
         outcome
-    }
-
-    async fn binding(&self, session: &LiveSession) -> Result<Binding> {
-        let key = self.keys.binding(&session.subject, session.id().slot());
-        Binding::of(&session.record, self.platform.get(&key).await?)
     }
 }
 

@@ -108,7 +108,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let sids = sids_of(others.into_iter().chain(own));
         self.drop_entries(subject, &sids).await?;
 
-        // A sign-in that slipped in meanwhile is dead by the cut-off alone, and a stalled sign-out
+        // A sign-in that finished meanwhile is dead by the cut-off alone, and a stalled sign-out
         // could yet overwrite that with an older one.
         let after = if is_quick {
             self.quick_snapshot(subject).await?
@@ -133,17 +133,8 @@ impl<P: Clock + Store> Sessions<'_, P> {
     }
 
     pub(super) async fn delete(&self, subject: &Subject, records: &[&Record]) -> Result<()> {
-        try_join_all(records.iter().map(|record| async {
-            let slot = record.id.slot();
-            self.platform.delete(&self.keys.session(subject, slot)).await?;
-            self.platform.delete(&self.keys.rotation(subject, slot)).await?;
-            if record.is_bindable {
-                self.platform.delete(&self.keys.binding(subject, slot)).await?;
-            }
-            self.platform.delete(&self.keys.examination(subject, slot)).await
-        }))
-        .await
-        .map(drop)
+        let deletions = records.iter().map(|record| self.delete_parts(subject, record));
+        try_join_all(deletions).await.map(drop)
     }
 
     /// For records that a sign-out has cleared away, and that had ended before it.

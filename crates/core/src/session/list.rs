@@ -1,15 +1,13 @@
 //! A user's sessions, as people are shown them.
 
-use super::{
-    LiveSession, Sessions, binding::Binding, examined::Deadlines, local_profile, rotate::Rotation,
-};
+use super::{LiveSession, Sessions, local_profile, parts::Part};
 use crate::{
     Result,
     platform::{Clock, Millis, Store},
     settings::LocalUsers,
-    store,
     subject::{Caller, SessionId, Subject},
 };
+use futures::future::try_join_all;
 use serde::Serialize;
 
 #[derive(Serialize)]
@@ -38,29 +36,21 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let live = snapshot.live(self.platform.now());
         let live: Vec<_> =
             live.filter(|record| local_profile(subject, record, users).is_some()).collect();
-        let keys = live.iter().map(|record| record.id.slot()).flat_map(|slot| {
-            [
-                self.keys.rotation(subject, slot),
-                self.keys.examination(subject, slot),
-                self.keys.binding(subject, slot),
-            ]
-        });
-        let mut values = self.platform.get_many(&keys.collect::<Vec<_>>()).await?.into_iter();
+        let wanted = [Part::Rotation, Part::Recheck, Part::Binding];
+        let reads = live.iter().map(|record| self.read_parts(subject, &record.id, &wanted));
+        let parts = try_join_all(reads).await?;
 
-        let devices = live.into_iter().filter_map(|record| {
-            let rotation = values.next()?.as_deref().and_then(store::decode::<Rotation>);
-            let last = Deadlines::of(&record.id, values.next()?);
-            let is_idle = last.is_some_and(|last| last.is_idle(self.platform.now()));
-            let bound =
-                Binding::of(record, values.next()?).is_ok_and(|binding| binding.key.is_some());
-            let refreshed_at = rotation.filter(|r| r.id == record.id).map_or(0, |r| r.at);
+        let devices = live.into_iter().zip(parts).filter_map(|(record, parts)| {
+            let is_idle =
+                parts.recheck.is_some_and(|state| state.has_idled_out(self.platform.now()));
+            let refreshed_at = parts.rotation.map_or(0, |rotation| rotation.at);
             (!is_idle).then(|| Device {
                 id: record.id.clone(),
                 current: record.id == *viewer.id(),
                 signed_in_at: record.signed_in_at,
                 last_refresh_at: refreshed_at.max(record.signed_in_at),
                 provider: record.provider(),
-                bound,
+                bound: parts.binding.is_some_and(|binding| binding.key.is_some()),
                 caller: record.caller.clone(),
             })
         });

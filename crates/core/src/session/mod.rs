@@ -3,12 +3,14 @@
 
 mod binding;
 mod end;
-mod examine;
-mod examined;
 mod find;
+mod judge;
+mod lease;
 mod list;
 mod notice;
+mod parts;
 mod people;
+mod recheck;
 mod record;
 mod rotate;
 mod sid_index;
@@ -16,16 +18,15 @@ mod slots;
 mod start;
 mod sweep;
 mod tokens;
-mod turn;
 
 pub(crate) use binding::renewal_needed;
 pub use binding::{Bind, DeviceKey, Proven};
 pub use end::Scope;
-pub use examine::{Examination, Passed, Step, Testimony, Witness};
-pub(crate) use find::Visit;
+pub(crate) use judge::Found;
 pub use list::Device;
 pub use notice::Notice;
 pub use people::Person;
+pub use recheck::{ProviderAnswer, Recheck, RecheckRuntime, Rechecked};
 pub(crate) use record::{Login, Record};
 pub use start::{Authenticated, SignedIn};
 pub use sweep::Swept;
@@ -34,9 +35,9 @@ pub use tokens::Tokens;
 use crate::{
     Code, Error, Result,
     audit::{Action, Event},
-    platform::{Clock, Millis, Store},
+    platform::Millis,
     settings::{LocalUsers, PublicUrl},
-    store::{self, Keys},
+    store::Keys,
     subject::{AnyRole, Caller, Profile, ProviderLogin, SessionId, Subject},
 };
 
@@ -46,6 +47,14 @@ const MAX_LIVE: usize = 50;
 pub struct Sessions<'a, P> {
     platform: &'a P,
     keys: Keys<'a>,
+}
+
+// Derived, these would need `P: Copy`.
+impl<P> Copy for Sessions<'_, P> {}
+impl<P> Clone for Sessions<'_, P> {
+    fn clone(&self) -> Self {
+        *self
+    }
 }
 
 /// Proof that the store held this session a moment ago.
@@ -95,30 +104,6 @@ impl<'a, P> Sessions<'a, P> {
     }
 }
 
-impl<P: Clock + Store> Sessions<'_, P> {
-    async fn still_holds(&self, session: &LiveSession) -> Result<bool> {
-        let key = self.keys.session(&session.subject, session.id().slot());
-        let record: Option<Record> = store::read(self.platform, &key).await?;
-        Ok(record.is_some_and(|record| record.id == *session.id()))
-    }
-
-    /// Writes one of a session's other keys, which may hold the provider's tokens. A sign-out deletes
-    /// the record first, so either it deletes this too, or we find the record gone.
-    async fn write_beside(
-        &self,
-        session: &LiveSession,
-        key: &str,
-        value: &impl serde::Serialize,
-    ) -> Result<()> {
-        store::write(self.platform, key, value).await?;
-        if self.still_holds(session).await? {
-            return Ok(());
-        }
-        self.platform.delete(key).await?;
-        Err(revoked())
-    }
-}
-
 /// `None` for a local user who has been removed, or whose password has changed.
 fn local_profile(subject: &Subject, record: &Record, users: &LocalUsers) -> Option<Profile> {
     let Login::Local { credential } = &record.login else { return Some(Profile::default()) };
@@ -141,5 +126,7 @@ fn revoked() -> Error {
 
 #[cfg(test)]
 mod races;
+#[cfg(test)]
+mod testing;
 #[cfg(test)]
 mod tests;

@@ -65,7 +65,7 @@ impl<'a, P: Clock + Store> Sessions<'a, P> {
         Ok(latest.and_then(|record| record.provider_login()).map(|login| Card::of(&login.profile)))
     }
 
-    /// Cannot fail: the session is good without it, and its next examination tries again.
+    /// Cannot fail: the session is good without it, and its next recheck tries again.
     pub(super) async fn make_findable(&self, session: &LiveSession, is_new: bool) {
         if let Some(login) = session.provider_login() {
             let outcome = self.directory().enter(&session.subject, &login.profile, is_new).await;

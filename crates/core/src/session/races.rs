@@ -271,7 +271,7 @@ fn linked() -> (Node, Tokens, Millis) {
 }
 
 #[test]
-fn an_examination_that_races_a_sign_out_revives_nothing_and_leaves_nothing_of_the_providers() {
+fn a_recheck_that_races_a_sign_out_revives_nothing_and_leaves_nothing_of_the_providers() {
     let (node, old, due) = linked();
     for call in [Call::Visit(&old), Call::Refresh(&old)] {
         for (scope, skew) in [(Scope::Everywhere, 0), (Scope::Device, 10 * SECOND)] {
@@ -292,7 +292,7 @@ fn an_examination_that_races_a_sign_out_revives_nothing_and_leaves_nothing_of_th
 }
 
 #[test]
-fn racing_examinations_ask_the_provider_once_and_all_go_on() {
+fn racing_rechecks_ask_the_provider_once_and_all_go_on() {
     let (node, old, due) = linked();
     let (visit, refresh) = (Call::Visit(&old), Call::Refresh(&old));
     for calls in [&[visit, refresh][..], &[refresh, refresh], &[visit, visit, visit]] {

@@ -1,6 +1,7 @@
 //! What is stored about a session. A record is written once and never again, so that nothing late
 //! can bring a session back.
 
+use super::parts::{Part, Value};
 use crate::{
     audit::{Action, Event},
     platform::Millis,
@@ -25,16 +26,23 @@ pub(crate) struct Record {
     pub expires_at: Millis,
     pub caller: Caller,
     pub login: Login,
-    /// Whether its last examination must be in the store, so that losing that skips no check. The
-    /// first release kept none.
-    #[serde(default)]
-    pub is_examined: bool,
-    /// The same for its binding, which only a session that began with `device_binding` on has.
+    /// Whether the session began with a recheck's state. The first release stored none.
+    #[serde(default, rename = "is_examined")]
+    pub has_recheck_state: bool,
+    /// Whether the session began with a binding, as it does while `device_binding` is on.
     #[serde(default, skip_serializing_if = "std::ops::Not::not")]
     pub is_bindable: bool,
     /// The proof that it began with, which begins no other.
     #[serde(default, skip_serializing_if = "Option::is_none")]
     pub first_proof: Option<String>,
+}
+
+impl Value for Record {
+    const PART: Part = Part::Record;
+
+    fn session_id(&self) -> &SessionId {
+        &self.id
+    }
 }
 
 impl Record {
@@ -57,8 +65,8 @@ impl Record {
         if self.provider_login().is_some() { "oidc" } else { "local" }
     }
 
-    /// What the trail lacks when this record is cleared away: `if_unexpired`, or that it had expired.
-    /// A sign-out whose cut-off ended it has an event already.
+    /// The event to audit when this record is cleared away: `if_unexpired`, or that it had expired.
+    /// `None` if a sign-out's cut-off ended it, because that sign-out has an event already.
     pub fn ending(
         &self,
         subject: &Subject,

@@ -1,12 +1,14 @@
 //! Refreshing: each refresh token works once, and using an old one ends the session.
 
-use super::{LiveSession, Passed, Sessions, SignedIn};
+use super::{
+    LiveSession, Rechecked, Sessions, SignedIn,
+    parts::{Part, Value},
+};
 use crate::{
     Code, Error, Result,
     audit::Action,
     digest,
     platform::{Clock, Millis, SECOND, Store},
-    store,
     subject::{Caller, Hint, SessionId},
 };
 use serde::{Deserialize, Serialize};
@@ -14,8 +16,7 @@ use serde::{Deserialize, Serialize};
 /// How long the previous token is honoured, for a second tab that sent it at the same moment.
 const GRACE: Millis = 30 * SECOND;
 
-/// The part of a session that changes. It has a key of its own and makes nothing live, so a refresh
-/// that writes it after a sign-out revives nothing.
+/// The part of a session that says which of its refresh tokens is the latest.
 #[derive(Serialize, Deserialize)]
 pub(super) struct Rotation {
     pub id: SessionId,
@@ -28,12 +29,17 @@ pub(super) struct Rotation {
     pub retry_key: Option<String>,
 }
 
+impl Value for Rotation {
+    const PART: Part = Part::Rotation;
+
+    fn session_id(&self) -> &SessionId {
+        &self.id
+    }
+}
+
 impl Rotation {
-    pub fn of(session: &LiveSession, stored: Option<Vec<u8>>) -> Self {
-        let stored = stored.as_deref().and_then(store::decode::<Self>);
-        // A stalled refresh of the slot's last tenant may have overwritten ours.
-        let own = stored.filter(|rotation| rotation.id == *session.id());
-        own.unwrap_or_else(|| Self {
+    pub fn or_initial(session: &LiveSession, stored: Option<Self>) -> Self {
+        stored.unwrap_or_else(|| Self {
             id: session.id().clone(),
             generation: 0,
             at: 0,
@@ -64,11 +70,11 @@ impl<P: Clock + Store> Sessions<'_, P> {
         self.honouring(session, retry_key, caller).await.map(drop)
     }
 
-    /// Reads the generation afresh: an examination takes long enough for it to have moved on.
+    /// Reads the generation afresh: a recheck takes long enough for it to have moved on.
     pub(crate) async fn rotate(
         &self,
         mut session: LiveSession,
-        passed: Passed,
+        rechecked: Rechecked,
         retry_key: Option<&str>,
         caller: &Caller,
     ) -> Result<SignedIn> {
@@ -76,18 +82,20 @@ impl<P: Clock + Store> Sessions<'_, P> {
         if session.generation >= rotation.generation {
             (rotation.generation, rotation.at) = (session.generation + 1, self.platform.now());
             rotation.retry_key = retry_key.map(digest::fingerprint);
-            let key = self.keys.rotation(&session.subject, session.id().slot());
-            self.write_beside(&session, &key, &rotation).await?;
+            self.update_part(&session, &rotation).await?;
         }
         session.generation = rotation.generation;
-        Ok(SignedIn { session, hint: rotation.hint, is_bound: false, passed })
+        Ok(SignedIn { session, hint: rotation.hint, is_bound: false, rechecked })
     }
 
     /// For a session that is bound in cookie mode. Its refresh token lets nobody in, so it is not rotated.
-    pub(crate) async fn resume(&self, session: LiveSession, passed: Passed) -> Result<SignedIn> {
-        let key = self.keys.rotation(&session.subject, session.id().slot());
-        let Rotation { hint, .. } = Rotation::of(&session, self.platform.get(&key).await?);
-        Ok(SignedIn { session, hint, is_bound: true, passed })
+    pub(crate) async fn resume(
+        &self,
+        session: LiveSession,
+        rechecked: Rechecked,
+    ) -> Result<SignedIn> {
+        let Rotation { hint, .. } = Rotation::or_initial(&session, self.read_part(&session).await?);
+        Ok(SignedIn { session, hint, is_bound: true, rechecked })
     }
 
     async fn honouring(
@@ -96,8 +104,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         retry_key: Option<&str>,
         caller: &Caller,
     ) -> Result<Rotation> {
-        let key = self.keys.rotation(&session.subject, session.id().slot());
-        let rotation = Rotation::of(session, self.platform.get(&key).await?);
+        let rotation = Rotation::or_initial(session, self.read_part(session).await?);
         let retry_key = retry_key.map(digest::fingerprint);
         if rotation.honours(session.generation, retry_key.as_deref(), self.platform.now()) {
             return Ok(rotation);

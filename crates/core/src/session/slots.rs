@@ -3,15 +3,15 @@
 //!
 //! That holds only while the counter never goes back under a session, and a sweep deletes it:
 //!
-//! 1. The sweep sets a mark, deletes the counter, and reads every slot. Only if all are empty does it
-//!    take the mark away. Readers who find the mark read every slot.
+//! 1. The sweep sets a marker, deletes the counter, and reads every slot. Only if all are empty does it
+//!    take the marker away. Readers who find the marker read every slot.
 //! 2. A sign-in takes a ticket, writes its record, and reads the counter again. If that has gone back,
 //!    it moves it on by a whole circle.
 //!
 //! Either the sweep sees the record, or the sign-in sees the deletion. Turned down: a lock, which a
 //! sweep that died would leave behind, and keeping the counter, which would leave a key for ever.
 
-use super::{Record, Sessions, parse_cut_off};
+use super::{Record, Sessions, parse_cut_off, parts::Part};
 use crate::{
     Result,
     platform::{Clock, Millis, Store},
@@ -26,7 +26,7 @@ pub(super) struct Snapshot {
     pub revoked_before: Millis,
     pub records: Vec<Record>,
     /// Whether a sweep may have deleted the counter under one of them.
-    is_marked: bool,
+    has_sweep_marker: bool,
 }
 
 impl Snapshot {
@@ -67,7 +67,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
     async fn read_up_to(&self, subject: &Subject, reach: u32) -> Result<Snapshot> {
         if (1..SLOTS).contains(&reach) {
             let snapshot = self.read(subject, 1..=reach).await?;
-            if !snapshot.is_marked {
+            if !snapshot.has_sweep_marker {
                 return Ok(snapshot);
             }
         }
@@ -79,13 +79,13 @@ impl<P: Clock + Store> Sessions<'_, P> {
         subject: &Subject,
         slots: impl IntoIterator<Item = u32>,
     ) -> Result<Snapshot> {
-        let mut keys = vec![self.keys.revoked_before(subject), self.keys.sweep_mark(subject)];
-        keys.extend(slots.into_iter().map(|slot| self.keys.session(subject, slot)));
+        let mut keys = vec![self.keys.revoked_before(subject), self.keys.sweep_marker(subject)];
+        keys.extend(slots.into_iter().map(|slot| self.key(subject, slot, Part::Record)));
         let mut values = self.platform.get_many(&keys).await?.into_iter();
         let revoked_before = parse_cut_off(values.next().flatten())?;
-        let is_marked = values.next().flatten().is_some();
+        let has_sweep_marker = values.next().flatten().is_some();
         let records = values.filter_map(|value| store::decode(&value?)).collect();
-        Ok(Snapshot { revoked_before, records, is_marked })
+        Ok(Snapshot { revoked_before, records, has_sweep_marker })
     }
 
     /// A plain read, since adding 0 takes a call to another component, and makes the key.
@@ -95,13 +95,13 @@ impl<P: Clock + Store> Sessions<'_, P> {
     }
 
     /// Racing sign-ins get different slots, and a slot is reused as late as can be, long after any
-    /// stalled delete that was meant for its last tenant.
+    /// stalled delete that was meant for its last session.
     pub(super) async fn claim_slot(&self, subject: &Subject) -> Result<(u32, Snapshot)> {
         let counter = self.keys.slot_counter(subject);
         let mut last = self.platform.increment(&counter, 1).await?;
         let first = Ticket(last);
         let mut snapshot = self.read_up_to(subject, first.reach()).await?;
-        // A slot that was never handed out has a tenant, so the counter has been lost.
+        // A slot that was never handed out holds a session, so the counter has been lost.
         if first.reach() < SLOTS && snapshot.in_slot(first.slot()).is_some() {
             self.distrust_counter(subject).await?;
             snapshot = self.snapshot(subject).await?;
@@ -139,14 +139,14 @@ impl<P: Clock + Store> Sessions<'_, P> {
 
     /// For a user who seemed to have no sessions. Returns whether that is still so.
     pub(super) async fn delete_counter(&self, subject: &Subject) -> Result<bool> {
-        let mark = self.keys.sweep_mark(subject);
-        self.platform.set(&mark, b"1").await?;
+        let marker = self.keys.sweep_marker(subject);
+        self.platform.set(&marker, b"1").await?;
         self.platform.delete(&self.keys.slot_counter(subject)).await?;
         let is_empty = self.snapshot(subject).await?.records.is_empty();
         if is_empty {
-            self.platform.delete(&mark).await?;
+            self.platform.delete(&marker).await?;
         } else {
-            // The mark would do, unless a second sweep is taking it away.
+            // The marker would do, unless a second sweep is taking it away.
             self.distrust_counter(subject).await?;
         }
         Ok(is_empty)

@@ -1,15 +1,14 @@
 //! Signing in: a new record in a free slot.
 
 use super::{
-    Bind, LiveSession, Login, MAX_LIVE, Passed, Record, Sessions, binding::Binding,
-    examined::Examined, rotate::Rotation,
+    Bind, LiveSession, Login, MAX_LIVE, Rechecked, Record, Sessions, binding::Binding,
+    recheck::RecheckState, rotate::Rotation,
 };
 use crate::{
     Code, Result,
     audit::{Action, Event},
     platform::{Clock, Random, Store},
     settings::Lifetimes,
-    store,
     subject::{Caller, Hint, Profile, SessionId, Subject},
 };
 
@@ -19,7 +18,7 @@ pub struct Authenticated {
     pub(crate) local_profile: Profile,
     pub(crate) login: Login,
     pub(crate) hint: Option<Hint>,
-    /// What a `Witness` needs to ask the provider about this session.
+    /// The provider's refresh token, sealed, for rechecks of this session.
     pub(crate) sealed: Option<String>,
 }
 
@@ -28,7 +27,7 @@ pub struct SignedIn {
     pub session: LiveSession,
     pub hint: Option<Hint>,
     pub is_bound: bool,
-    pub(super) passed: Passed,
+    pub(super) rechecked: Rechecked,
 }
 
 impl<P: Clock + Random + Store> Sessions<'_, P> {
@@ -57,21 +56,21 @@ impl<P: Clock + Random + Store> Sessions<'_, P> {
             expires_at: now + lifetimes.session,
             caller: caller.clone(),
             login,
-            is_examined: true,
+            has_recheck_state: true,
             is_bindable,
             first_proof,
         };
         let is_bound = key.is_some();
         if is_bindable {
             let binding = Binding::new(&record.id, key);
-            store::write(self.platform, &self.keys.binding(&subject, slot), &binding).await?;
+            self.write_part(&subject, &binding).await?;
         }
-        let examined = Examined::new(&record.id, sealed, lifetimes, now);
-        store::write(self.platform, &self.keys.examination(&subject, slot), &examined).await?;
+        let state = RecheckState::new(&record.id, sealed, lifetimes, now);
+        self.write_part(&subject, &state).await?;
         let rotation =
             Rotation { id: record.id.clone(), generation: 0, at: now, hint, retry_key: None };
-        store::write(self.platform, &self.keys.rotation(&subject, slot), &rotation).await?;
-        store::write(self.platform, &self.keys.session(&subject, slot), &record).await?;
+        self.write_part(&subject, &rotation).await?;
+        self.write_part(&subject, &record).await?;
         let overwritten = snapshot.in_slot(slot);
         let ending = |old: &Record| {
             old.ending(&subject, snapshot.revoked_before, now, Action::SessionEvicted)
@@ -106,6 +105,6 @@ impl<P: Clock + Random + Store> Sessions<'_, P> {
         let session = LiveSession { subject, record, local_profile, generation: 0 };
         self.make_findable(&session, true).await;
         self.audit(session.event(Action::Login, caller)).await;
-        Ok(SignedIn { session, hint: rotation.hint, is_bound, passed: Passed(examined.due_at) })
+        Ok(SignedIn { session, hint: rotation.hint, is_bound, rechecked: Rechecked(state.due_at) })
     }
 }

@@ -1,12 +1,12 @@
 //! Clearing away what users who never return leave behind. It is safe beside running nodes: at worst
 //! a sign-in that takes a slot in the instant it is swept must be repeated.
 
-use super::Sessions;
+use super::{Sessions, parts::Part};
 use crate::{
     Result,
     audit::{Action, Trail},
     platform::{Clock, Millis, Store},
-    store::{self, Keys},
+    store,
     subject::Subject,
 };
 use serde::Serialize;
@@ -77,23 +77,15 @@ impl<P: Clock + Store> Sessions<'_, P> {
         let mut stale = Vec::new();
         let mut in_use = false;
         for slot in slots {
-            let session = self.keys.session(subject, slot);
+            let key = self.key(subject, slot, Part::Record);
             let keep = match snapshot.in_slot(slot) {
                 Some(record) => record.is_live(snapshot.revoked_before, now),
                 // Written this instant, or by a newer release.
-                None => self.platform.get(&session).await?.is_some(),
+                None => self.platform.get(&key).await?.is_some(),
             };
             in_use |= keep;
             if !keep {
-                let others = [
-                    Keys::rotation,
-                    Keys::examination,
-                    Keys::turn,
-                    Keys::binding,
-                    Keys::binding_turn,
-                ];
-                stale.push(session);
-                stale.extend(others.map(|key| key(&self.keys, subject, slot)));
+                stale.extend(Part::ALL.map(|part| self.key(subject, slot, part)));
             } else if !dry_run {
                 // An earlier release's sweep may have deleted the counter under it.
                 self.keep_in_reach(subject, slot).await?;
@@ -113,7 +105,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         if !may_go || !(dry_run || self.delete_counter(subject).await?) {
             return Ok(removed);
         }
-        let counter = [self.keys.slot_counter(subject), self.keys.sweep_mark(subject)];
+        let counter = [self.keys.slot_counter(subject), self.keys.sweep_marker(subject)];
         let last = [self.keys.revoked_before(subject), self.keys.card(subject)];
         let last = self.discard(last, keys, dry_run).await?;
         Ok(removed + counter.iter().filter(|key| keys.contains(key)).count() + last)

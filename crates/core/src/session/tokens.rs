@@ -1,6 +1,6 @@
 //! The tokens that a live session is given.
 
-use super::{LiveSession, Passed, SignedIn};
+use super::{LiveSession, Rechecked, SignedIn};
 use crate::{
     Result,
     platform::{Clock, Millis, Random, SECOND},
@@ -24,7 +24,7 @@ impl Tokens {
         keyring: &Keyring,
         tenant: &PublicUrl,
         lifetimes: &Lifetimes,
-        SignedIn { session, passed: Passed(due_at), .. }: &SignedIn,
+        SignedIn { session, rechecked: Rechecked(due_at), .. }: &SignedIn,
     ) -> Result<Self> {
         let (record, now) = (&session.record, platform.now());
         let grant = session.grant(tenant, tenant.as_str(), now);

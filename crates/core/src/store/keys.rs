@@ -4,8 +4,12 @@ use crate::{digest, settings::PublicUrl, subject::Subject};
 use percent_encoding::{AsciiSet, CONTROLS, percent_decode_str, utf8_percent_encode};
 use std::borrow::Cow;
 
-/// `|` parts a key, and no public URL holds one. So no subject or tenant can spell another's key.
+/// `|` separates the fields of a key, and no public URL holds one. So no subject or tenant can spell another's key.
 const ESCAPED: &AsciiSet = &CONTROLS.add(b'|').add(b'%').add(b' ');
+
+fn escaped(subject: &Subject) -> Cow<'_, str> {
+    utf8_percent_encode(subject.as_str(), ESCAPED).into()
+}
 
 #[derive(Clone, Copy)]
 pub struct Keys<'a> {
@@ -27,25 +31,24 @@ impl<'a> Keys<'a> {
     }
 
     /// Joined by hand, since `format!` is slow enough to show in a token check.
-    fn user(&self, subject: &Subject, kind: &str, slot: &str) -> String {
-        let subject = Cow::from(utf8_percent_encode(subject.as_str(), ESCAPED));
-        [self.tenant, "|", &subject, "|", kind, slot].concat()
+    fn user(&self, subject: &Subject, kind: &str) -> String {
+        [self.tenant, "|", &escaped(subject), "|", kind].concat()
     }
 
     pub(crate) fn revoked_before(&self, subject: &Subject) -> String {
-        self.user(subject, "token_revoked_before", "")
+        self.user(subject, "token_revoked_before")
     }
 
     pub(crate) fn slot_counter(&self, subject: &Subject) -> String {
-        self.user(subject, "slots", "")
+        self.user(subject, "slots")
     }
 
-    pub(crate) fn sweep_mark(&self, subject: &Subject) -> String {
-        self.user(subject, "swept", "")
+    pub(crate) fn sweep_marker(&self, subject: &Subject) -> String {
+        self.user(subject, "swept")
     }
 
     pub(crate) fn card(&self, subject: &Subject) -> String {
-        self.user(subject, "card", "")
+        self.user(subject, "card")
     }
 
     pub(crate) fn names(&self) -> String {
@@ -56,28 +59,9 @@ impl<'a> Keys<'a> {
         format!("{}{}|{place}", self.names(), digest::fingerprint(name))
     }
 
-    pub(crate) fn session(&self, subject: &Subject, slot: u32) -> String {
-        self.user(subject, "session|", &slot.to_string())
-    }
-
-    pub(crate) fn rotation(&self, subject: &Subject, slot: u32) -> String {
-        self.user(subject, "refresh|", &slot.to_string())
-    }
-
-    pub(crate) fn examination(&self, subject: &Subject, slot: u32) -> String {
-        self.user(subject, "examined|", &slot.to_string())
-    }
-
-    pub(crate) fn binding(&self, subject: &Subject, slot: u32) -> String {
-        self.user(subject, "device|", &slot.to_string())
-    }
-
-    pub(crate) fn binding_turn(&self, subject: &Subject, slot: u32) -> String {
-        self.user(subject, "device-turn|", &slot.to_string())
-    }
-
-    pub(crate) fn turn(&self, subject: &Subject, slot: u32) -> String {
-        self.user(subject, "turn|", &slot.to_string())
+    /// The key of one part of the session in a slot.
+    pub(crate) fn in_slot(&self, subject: &Subject, part: &str, slot: u32) -> String {
+        [self.tenant, "|", &escaped(subject), "|", part, "|", &slot.to_string()].concat()
     }
 
     /// The user that a key of this tenant belongs to, if it belongs to one.

@@ -1,5 +1,5 @@
-//! Keeps an instance's synchronous store calls apart from its asynchronous ones. It makes both where
-//! the manifest names no counter component.
+//! A lock that keeps an instance's synchronous store calls apart from its asynchronous ones. An instance
+//! makes both kinds if the manifest names no counter component.
 //!
 //! During a synchronous call the runtime polls nothing else of the instance. Reads that are waiting
 //! in it still hold places in the Redis client's queue, and with enough of them the synchronous call
@@ -23,10 +23,10 @@ struct Counter {
 
 thread_local! {
     static UNDER_WAY: Counter = Counter::default();
-    static WANTING_ALONE: Counter = Counter::default();
+    static WANTING_EXCLUSIVE: Counter = Counter::default();
 }
 
-/// Counts itself for as long as it lives, so a cancelled call gives its turn back.
+/// Counts itself for as long as it lives, so a cancelled call releases the lock.
 pub(crate) struct Counted(&'static LocalKey<Counter>);
 
 impl Counted {
@@ -62,12 +62,12 @@ async fn until_zero(counter: &'static LocalKey<Counter>) {
 
 /// Hold it during an asynchronous call.
 pub(crate) async fn shared() -> Counted {
-    until_zero(&WANTING_ALONE).await;
+    until_zero(&WANTING_EXCLUSIVE).await;
     Counted::new(&UNDER_WAY)
 }
 
 /// Make the synchronous call straight after this, without waiting for anything between.
-pub(crate) async fn alone() {
-    let _wanting = Counted::new(&WANTING_ALONE);
+pub(crate) async fn exclusive() {
+    let _wanting = Counted::new(&WANTING_EXCLUSIVE);
     until_zero(&UNDER_WAY).await;
 }

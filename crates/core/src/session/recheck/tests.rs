@@ -1,4 +1,4 @@
-//! When a session is examined, and what comes of it, by a clock that the tests set.
+//! When a session is rechecked, and what comes of it, by a clock that the tests set.
 
 use crate::{
     Code,
@@ -37,7 +37,7 @@ fn a_visit_that_is_not_due_only_reads() {
 }
 
 #[test]
-fn no_token_from_an_early_refresh_outlasts_the_last_examination() {
+fn no_token_from_an_early_refresh_outlasts_the_last_recheck() {
     let (node, tokens) = signed_in(&[]);
     set_provider(&node, "ended");
     node.time.set(T + TTL / 2 - 1);
@@ -70,7 +70,7 @@ fn an_outage_ends_nothing_and_past_the_grace_admits_nobody() {
 }
 
 #[test]
-fn a_store_that_fails_at_any_call_of_an_examination_puts_it_off_by_a_lease_at_most() {
+fn a_store_that_fails_at_any_call_of_an_recheck_puts_it_off_by_a_lease_at_most() {
     for calls in 0..20 {
         let (node, tokens) = signed_in(&[]);
         set_provider(&node, "ended");
@@ -82,7 +82,7 @@ fn a_store_that_fails_at_any_call_of_an_examination_puts_it_off_by_a_lease_at_mo
 }
 
 #[test]
-fn a_session_whose_last_examination_is_lost_ends() {
+fn a_session_whose_last_recheck_is_lost_ends() {
     let (node, tokens) = signed_in(&[]);
     let key = node.keys("|examined|").remove(0);
     node.data.borrow_mut().remove(&key);
@@ -122,4 +122,22 @@ fn watching_asks_the_provider_and_is_not_use_but_hides_no_use() {
     assert_eq!(node.provider_state(), "1");
     assert_eq!([2, 3, 4, 5, 6].map(|n| watch(n * TTL)), [true, true, true, true, false]);
     assert_eq!(node.provider_state(), "5");
+}
+
+#[test]
+fn a_request_does_not_wait_for_a_slow_provider_whose_answer_still_counts() {
+    let (node, tokens) = signed_in(&[]);
+    node.provider_delay.set(10 * SECOND);
+    set_provider(&node, "ended");
+    assert_eq!(visit(&node, &tokens, TTL), Ok(()));
+    assert_eq!(visit(&node, &tokens, TTL + 10 * SECOND), Err(Code::TokenRevoked));
+}
+
+#[test]
+fn past_the_grace_a_slow_provider_admits_nobody_until_it_has_answered() {
+    let (node, tokens) = signed_in(&[]);
+    node.provider_delay.set(10 * SECOND);
+    assert_eq!(visit(&node, &tokens, 12 * HOUR), Err(Code::ProviderSilent));
+    assert_eq!(visit(&node, &tokens, 12 * HOUR + 10 * SECOND), Ok(()));
+    assert_eq!(node.provider_state(), "1");
 }

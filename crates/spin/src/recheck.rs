@@ -1,4 +1,4 @@
-//! Runs a session's examination: here, or in the private component that has the client's secret.
+//! Runs a session's recheck: here, or in the examiner, the private component that has the client's secret.
 
 use crate::{
     Spin, gate, hurry,
@@ -7,21 +7,22 @@ use crate::{
 };
 use curfew_core::{
     Code, Error, Result, digest,
-    gate::Examiner,
+    gate::Rechecker,
     http::{Request, Response},
     oidc::{self, Client, Provider},
     platform::{Millis, SECOND},
-    session::{Examination, LiveSession, Passed, Step},
+    session::{LiveSession, ProviderAnswer, Recheck, RecheckRuntime, Rechecked},
     settings::ProviderSettings,
-    subject::{Caller, SessionId, Subject},
+    subject::{Caller, ProviderLogin, SessionId, Subject},
 };
+use futures::future::LocalBoxFuture;
 use serde::{Serialize, de::DeserializeOwned};
 
 /// Much longer than a request waits: an answer that is given up may hold the only good refresh token.
 const PROVIDER_PATIENCE: Millis = 15 * SECOND;
 
 /// A refusal's code and description, on the way between two components.
-type Verdict = Option<(Code, String)>;
+type Refusal = Option<(Code, String)>;
 
 pub async fn client(patience: Millis) -> Result<Client<'static, Spin>> {
     let (gate, provider) = (gate().await?, oidc::required(settings::get().await?)?);
@@ -33,9 +34,8 @@ pub async fn client(patience: Millis) -> Result<Client<'static, Spin>> {
     })
 }
 
-async fn examine(session: LiveSession, is_use: bool, caller: Option<Caller>) -> Result<Passed> {
-    let sessions = gate().await?.sessions();
-    let exam = Examination {
+async fn recheck(session: LiveSession, is_use: bool, caller: Option<Caller>) -> Result<Rechecked> {
+    let recheck = Recheck {
         lifetimes: settings::get().await?,
         admission: settings::get().await?,
         provider: settings::get::<Option<ProviderSettings>>().await?.as_ref(),
@@ -45,49 +45,61 @@ async fn examine(session: LiveSession, is_use: bool, caller: Option<Caller>) -> 
         is_use,
         caller,
     };
-    match sessions.examine(&exam).await? {
-        Step::Done(passed) => Ok(passed),
-        Step::Ask { patience, meanwhile } => {
-            let client = client(PROVIDER_PATIENCE).await?;
-            let asking = async move { sessions.ask(&exam, &client).await };
-            hurry(patience, asking).await.unwrap_or(meanwhile)
-        }
+    gate().await?.sessions().recheck(recheck).await
+}
+
+impl RecheckRuntime<'static> for Spin {
+    async fn call_provider(
+        &self,
+        subject: &Subject,
+        login: &ProviderLogin,
+        sealed: &str,
+    ) -> Result<ProviderAnswer> {
+        Ok(client(PROVIDER_PATIENCE).await?.recheck(subject, login, sealed).await)
+    }
+
+    async fn hurry(
+        &self,
+        patience: Millis,
+        work: LocalBoxFuture<'static, Result<Rechecked>>,
+    ) -> Option<Result<Rechecked>> {
+        hurry(patience, work).await
     }
 }
 
-impl Examiner for Spin {
-    async fn examine_here(&self, session: &LiveSession, caller: &Caller) -> Result<Passed> {
-        examine(session.clone(), true, Some(caller.clone())).await
+impl Rechecker for Spin {
+    async fn recheck_here(&self, session: &LiveSession, caller: &Caller) -> Result<Rechecked> {
+        recheck(session.clone(), true, Some(caller.clone())).await
     }
 
-    async fn examine_elsewhere(&self, session: &LiveSession, is_use: bool) -> Result<()> {
+    async fn recheck_elsewhere(&self, session: &LiveSession, is_use: bool) -> Result<()> {
         if !EXAMINER.is_named().await? {
             return Ok(());
         }
         let arguments = [encode(&(session.subject(), session.id())), is_use.to_string()];
         let answer: Option<String> = EXAMINER.call(arguments).await?;
-        match answer.and_then(|text| decode::<Verdict>(&text)) {
+        match answer.and_then(|text| decode::<Refusal>(&text)) {
             Some(None) => Ok(()),
             Some(Some((code, description))) => Err(with_pause(code.because(description))),
             None => Err(with_pause(
                 Code::RuntimeUnavailable
-                    .because("The runtime could not examine the session. Its log says why."),
+                    .because("The runtime could not recheck the session. Its log says why."),
             )),
         }
     }
 }
 
-/// The private component's end of `examine_elsewhere`.
+/// The examiner's end of `recheck_elsewhere`.
 pub async fn answer(request: &Request) -> Result<Response> {
     let (names, is_use): (String, bool) = private::arguments(request)?;
     let (subject, id): (Subject, SessionId) = decode(&names)
         .ok_or_else(|| Code::InvalidRequest.because("This call names no session."))?;
     let outcome = async {
         let gate = gate().await?;
-        examine(gate.sessions().find_named(&subject, &id, gate.users).await?, is_use, None).await
+        recheck(gate.sessions().find_named(&subject, &id, gate.users).await?, is_use, None).await
     };
-    let verdict: Verdict = outcome.await.err().map(|error| (error.code, error.description));
-    Ok(private::answer(encode(&verdict)))
+    let refusal: Refusal = outcome.await.err().map(|error| (error.code, error.description));
+    Ok(private::answer(encode(&refusal)))
 }
 
 fn with_pause(error: Error) -> Error {

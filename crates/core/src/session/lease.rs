@@ -1,5 +1,4 @@
-//! Lets one request at a time do something for a session: ask the provider, which takes two uses of one
-//! token for theft, or change its binding.
+//! A lease lets one request at a time call the provider for a session, or change its binding.
 //!
 //! The store has only an atomic increment, and no expiry. So a claim adds one to the counter's high
 //! bits and its time to the low ones: the first claim wins, and the mean of the times shows when its
@@ -11,14 +10,14 @@ use crate::{
     platform::{Clock, Millis, SECOND, Store},
 };
 
-/// Longer than anyone holds a turn.
+/// Longer than anyone holds a lease.
 const LEASE: Millis = 30 * SECOND;
 /// Leaves room for tens of thousands of claims. Only those that race the first are ever added.
 const ONE_CLAIM: i64 = 1 << 47;
 
 impl<P: Clock + Store> Sessions<'_, P> {
     /// False if another request has it.
-    pub(super) async fn take_turn(&self, key: &str) -> Result<bool> {
+    pub(super) async fn take_lease(&self, key: &str) -> Result<bool> {
         let now = self.platform.now();
         let found = self.platform.get(key).await?.map_or(Some(0), |bytes| parse_counter(&bytes));
         let Some(found) = found else {
@@ -38,8 +37,8 @@ impl<P: Clock + Store> Sessions<'_, P> {
         Ok(is_first)
     }
 
-    /// Cannot fail: a turn that is not given back runs out.
-    pub(super) async fn end_turn(&self, key: &str) {
+    /// Cannot fail: a lease that is not released runs out.
+    pub(super) async fn release_lease(&self, key: &str) {
         self.platform.delete(key).await.unwrap_or_else(|error| error.log());
     }
 }
