@@ -1,3 +1,3 @@
 #![no_main]
 
-libfuzzer_sys::fuzz_target!(|text: &str| curfew_core::invariants::device_proof(text));
+libfuzzer_sys::fuzz_target!(|text: &str| _ = curfew_core::invariants::device_proof(text));

@@ -1,4 +1,4 @@
-//! Takes the provider's word that a session is over. It holds no token secret, so it can only end.
+//! Takes the provider's notices that a session is over. It holds no token secret, so it can start none.
 
 use curfew_core::{
     Code, Error, Result,

@@ -10,8 +10,8 @@ use crate::{
 };
 use serde::{Deserialize, Serialize};
 
-/// A circle of keys. Strangers cause failures, any user can cause sign-ins, and sessions lapse in
-/// bulk. So each kind has its own, and none can push out the record of who ended a session.
+/// A ring buffer of events. Anyone can cause failures, any user can cause sign-ins, and sessions lapse
+/// in bulk. So each kind has a ring of its own, and none can push out the record of who ended a session.
 struct Ring {
     name: &'static str,
     size: i64,
@@ -164,10 +164,10 @@ impl<'a, P: Clock + Store> Trail<'a, P> {
         event.id = event.at * IDS_PER_MILLISECOND;
         match event.subject.as_ref().filter(|_| event.username.is_none()) {
             Some(subject) if subject.is_providers() => {
-                let card =
-                    Directory { platform: self.platform, keys: self.keys }.card(subject).await?;
+                let entry =
+                    Directory { platform: self.platform, keys: self.keys }.entry(subject).await?;
                 (event.username, event.name) =
-                    card.map_or((None, None), |card| (Some(card.username), card.name));
+                    entry.map_or((None, None), |entry| (Some(entry.username), entry.name));
             }
             Some(local) => event.username = local.as_str().strip_prefix("user:").map(str::to_owned),
             None => {}

@@ -1,8 +1,9 @@
 //! Finding the provider's users by name, without listing the store.
 //!
-//! Each user has a card with their latest names. Each name has a few places, and a user takes the first
-//! free one, counting from a place that their subject decides. Two namesakes who take one place in the
-//! same instant lose an entry, until the loser's next recheck puts it back.
+//! Each user has a directory entry with their latest names, and an index entry under each of those names.
+//! The index has a few places for each name, and a user takes the first free one, counting from a place
+//! that their subject decides. If two namesakes take one place in the same instant, one index entry is
+//! lost until its user's next recheck puts it back.
 
 use crate::{
     Code, Result, digest,
@@ -18,18 +19,18 @@ use std::collections::BTreeSet;
 const PLACES: u32 = 64;
 
 #[derive(Clone, PartialEq, Serialize, Deserialize)]
-pub struct Card {
+pub struct DirectoryEntry {
     pub username: String,
     pub name: Option<String>,
     pub email: Option<String>,
 }
 
-impl Card {
+impl DirectoryEntry {
     pub(crate) fn of(Profile { username, name, email, .. }: &Profile) -> Self {
         Self { username: username.clone(), name: name.clone(), email: email.clone() }
     }
 
-    /// What it is found by. A subject that has no capitals is found without an entry.
+    /// The names that the user is found by. A subject with no capitals needs no index entry.
     pub(crate) fn names(&self, subject: &Subject) -> BTreeSet<String> {
         let subject = Some(subject.as_str()).filter(|text| *text != fold(text));
         [Some(self.username.as_str()), self.email.as_deref(), subject]
@@ -50,18 +51,19 @@ pub(crate) struct Directory<'a, P> {
 }
 
 impl<P: Store> Directory<'_, P> {
-    pub async fn card(&self, subject: &Subject) -> Result<Option<Card>> {
-        store::read(self.platform, &self.keys.card(subject)).await
+    pub async fn entry(&self, subject: &Subject) -> Result<Option<DirectoryEntry>> {
+        store::read(self.platform, &self.keys.directory_entry(subject)).await
     }
 
-    /// `profile` replaces the card only if it `is_latest`: an older session may have an older name.
+    /// `profile` replaces the entry only if it `is_latest`: an older session may have an older name.
     pub async fn enter(&self, subject: &Subject, profile: &Profile, is_latest: bool) -> Result<()> {
-        let stored = self.card(subject).await?;
-        let card = stored.clone().filter(|_| !is_latest).unwrap_or_else(|| Card::of(profile));
-        let names = card.names(subject);
-        if stored.as_ref() != Some(&card) {
-            // First, or a sweep would take the entries for stale.
-            store::write(self.platform, &self.keys.card(subject), &card).await?;
+        let stored = self.entry(subject).await?;
+        let entry =
+            stored.clone().filter(|_| !is_latest).unwrap_or_else(|| DirectoryEntry::of(profile));
+        let names = entry.names(subject);
+        if stored.as_ref() != Some(&entry) {
+            // First, or a sweep would take the index entries for stale.
+            store::write(self.platform, &self.keys.directory_entry(subject), &entry).await?;
             for dropped in &stored.map(|old| old.names(subject)).unwrap_or_default() - &names {
                 for (key, _) in self.holders(&dropped).await?.iter().filter(|(_, s)| s == subject) {
                     self.platform.delete(key).await?;
@@ -89,7 +91,7 @@ impl<P: Store> Directory<'_, P> {
         Ok(())
     }
 
-    /// Each entry's key and user. Their card says whether they still have the name.
+    /// Each index entry's key and user. The user's directory entry says whether they still have the name.
     pub async fn holders(&self, name: &str) -> Result<Vec<(String, Subject)>> {
         let keys: Vec<String> = (0..PLACES).map(|place| self.keys.name(name, place)).collect();
         let values = self.platform.get_many(&keys).await?;
@@ -100,12 +102,13 @@ impl<P: Store> Directory<'_, P> {
             .collect())
     }
 
-    /// Whose entry is under `key`, if their card still has that name.
+    /// The user of the index entry under `key`, if their directory entry still has that name.
     pub async fn rightful_holder(&self, key: &str) -> Result<Option<Subject>> {
         let Some(subject) = store::read::<Subject>(self.platform, key).await? else {
             return Ok(None);
         };
-        let names = self.card(&subject).await?.map(|card| card.names(&subject)).unwrap_or_default();
+        let names =
+            self.entry(&subject).await?.map(|entry| entry.names(&subject)).unwrap_or_default();
         let is_under = |name: &String| (0..PLACES).any(|place| self.keys.name(name, place) == key);
         Ok(names.iter().any(is_under).then_some(subject))
     }

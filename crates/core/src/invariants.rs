@@ -1,5 +1,6 @@
 //! What our parsers must do with any input at all. The property tests and the fuzzers both call
-//! these, and a broken promise is a panic.
+//! these, and a broken promise is a panic. Each returns whether the input reached what the promise is
+//! about, so that a test can tell that its inputs do.
 
 #![allow(clippy::unwrap_used)]
 
@@ -17,6 +18,7 @@ use crate::{
     store::Keys,
     subject::Subject,
 };
+use percent_encoding::percent_decode_str;
 use url::Url;
 
 fn site(public_url: &str) -> crate::Result<Site> {
@@ -26,8 +28,8 @@ fn site(public_url: &str) -> crate::Result<Site> {
 }
 
 /// A browser that follows the result stays on our origin.
-pub fn return_path(text: &str) {
-    for public_url in ["https://app.test", "https://app.test/base"] {
+pub fn return_path(text: &str) -> bool {
+    let is_kept = ["https://app.test", "https://app.test/base"].map(|public_url| {
         let path = ReturnTo::parse(&site(public_url).unwrap().url, Some(text));
         let page = Url::parse(public_url).unwrap();
         assert_eq!(page.join(path.as_str()).unwrap().origin(), page.origin());
@@ -35,11 +37,13 @@ pub fn return_path(text: &str) {
             path.as_str().len() <= 2048
                 && path.as_str().bytes().all(|byte| byte.is_ascii_graphic())
         );
-    }
+        path.as_str() == text
+    });
+    is_kept.contains(&true)
 }
 
 /// Every refusal names a setting, and an accepted URL is safe in a key and already in its final form.
-pub fn setting(text: &str) {
+pub fn setting(text: &str) -> bool {
     let names: Vec<_> = curfew_schema::settings().map(|setting| setting.name).collect();
     let mut variables = Variables::default();
     names.iter().for_each(|name| variables.set(*name, text));
@@ -48,14 +52,14 @@ pub fn setting(text: &str) {
             .iter()
             .all(|problem| names.contains(&settings::named_in(problem)))
     );
-    if let Ok(url) = PublicUrl::parse(&variables) {
-        assert_eq!(site(url.as_str()).unwrap().url, url);
-        assert!(!url.as_str().contains(['|', '"', '<', ';', ' ']));
-    }
+    let Ok(url) = PublicUrl::parse(&variables) else { return false };
+    assert_eq!(site(url.as_str()).unwrap().url, url);
+    assert!(!url.as_str().contains(['|', '"', '<', ';', ' ']));
+    true
 }
 
 /// Nothing in a `Cookie` header hides one of ours that follows it, or gets into a `Set-Cookie`.
-pub fn cookie_header(text: &str) {
+pub fn cookie_header(text: &str) -> bool {
     let site = site("https://app.test").unwrap();
     let headers = vec![text.replace("access", ""), "cameleer-access=ours".to_owned()];
     let cookies =
@@ -74,10 +78,11 @@ pub fn cookie_header(text: &str) {
                 && header.matches(';').count() == 5
         );
     }
+    cookies.attempts().next().is_some()
 }
 
 /// A store key leads back to its own subject, and so belongs to no other.
-pub fn store_key(text: &str) {
+pub fn store_key(text: &str) -> bool {
     let site = site("https://app.test").unwrap();
     let keys = Keys::new(&site.url);
     for subject in
@@ -87,33 +92,63 @@ pub fn store_key(text: &str) {
         assert_eq!(keys.revoked_before(&subject).matches('|').count(), 2);
     }
     assert!(Subject::local(text).is_none_or(|subject| !subject.as_str().starts_with("user:oidc:")));
+    Subject::parse(text).is_some()
 }
 
 /// A key set that was read once reads the same from the store.
-pub fn key_set(text: &str) {
-    if let Ok(keys) = KeySet::parse(&Answer { status: 200, location: None, body: text.into() }) {
-        let stored: KeySet = serde_json::from_str(&serde_json::to_string(&keys).unwrap()).unwrap();
-        assert_eq!(stored.algorithms(), keys.algorithms());
-    }
+pub fn key_set(text: &str) -> bool {
+    let answer = Answer { status: 200, location: None, body: text.into() };
+    let Ok(keys) = KeySet::parse(&answer) else { return false };
+    let stored: KeySet = serde_json::from_str(&serde_json::to_string(&keys).unwrap()).unwrap();
+    assert_eq!(stored.algorithms(), keys.algorithms());
+    !keys.algorithms().is_empty()
 }
 
-/// Nothing that was not signed is a proof: not as it is, and not as a header and claims between lines.
-pub fn device_proof(text: &str) {
-    let parts: Vec<String> = text.split('\n').map(|part| digest::encode(part.as_bytes())).collect();
-    for proof in [text.to_owned(), format!("{}.{}", parts.join("."), digest::encode(&[1; 64]))] {
-        assert!(Proof::verify(&proof, "dpop+jwt", None).is_err());
-    }
+/// Nothing that was not signed is a proof. The text is tried as it is, and as a header and claims on
+/// two lines with a made-up signature.
+pub fn device_proof(text: &str) -> bool {
     assert!(session_named(text).is_none_or(|(subject, _)| subject.as_str().starts_with("user:")));
+    let parts: Vec<String> = text.split('\n').map(|part| digest::encode(part.as_bytes())).collect();
+    let proofs = [text.to_owned(), format!("{}.{}", parts.join("."), digest::encode(&[1; 64]))];
+    let refusals = proofs.map(|proof| Proof::verify(&proof, "dpop+jwt", None).err().unwrap());
+    refusals.iter().any(|refusal| refusal.description.contains("is not signed with"))
 }
 
-/// A path that the guard leaves open is below the open one, as a URL parser reads it too.
-pub fn open_path(text: &str) {
+/// A path that the guard leaves open is below the open one, however an app reads it.
+pub fn open_path(text: &str) -> bool {
     _ = PathRules::parse(text);
-    if PathRules::parse("/open/... open").unwrap().judge("", text).0 == Access::Open {
-        let read = Url::parse("https://app.test").unwrap().join(text).unwrap();
-        assert!(
-            read.as_str() == "https://app.test/open"
-                || read.as_str().starts_with("https://app.test/open/")
-        );
-    }
+    let is_open = PathRules::parse("/open/... open").unwrap().judge("", text).0 == Access::Open;
+    assert!(!is_open || readings(text).iter().all(|path| is_at_or_below(path, "open")));
+    is_open
+}
+
+/// A path that some app reads as a restricted one needs its role, although all else is open.
+pub fn restricted_path(text: &str) -> bool {
+    let rules = PathRules::parse("/... open; /admin role=admin").unwrap();
+    let (access, roles) = rules.judge("", text);
+    let is_restricted = readings(text).iter().any(|path| is_at_or_below(path, "admin"));
+    assert!(!is_restricted || (access, roles.len()) == (Access::SignedIn, 1));
+    is_restricted
+}
+
+/// The segments that apps may find in a path. They decode it up to twice, and some also drop what
+/// follows a `;`, take `\` for `/`, ignore letter case, or trim dots and spaces as Windows does.
+fn readings(path: &str) -> Vec<Vec<String>> {
+    let decode = |text: &str| percent_decode_str(text).decode_utf8_lossy().into_owned();
+    let read = |text: String| {
+        let mut segments = Vec::new();
+        for segment in text.split(['?', '#']).next().unwrap().split(['/', '\\']) {
+            match segment.split(';').next().unwrap().trim_end_matches(' ') {
+                "" | "." => {}
+                ".." => drop(segments.pop()),
+                name => segments.push(name.trim_end_matches(['.', ' ']).to_lowercase()),
+            }
+        }
+        segments
+    };
+    [path.to_owned(), decode(path), decode(&decode(path))].map(read).into()
+}
+
+fn is_at_or_below(segments: &[String], root: &str) -> bool {
+    segments.first().is_some_and(|first| first == root)
 }

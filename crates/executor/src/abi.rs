@@ -101,9 +101,9 @@ unsafe extern "C" {
     fn wasip3_task_set(executor: *mut Executor) -> *mut Executor;
 }
 
-/// Runs `turn` with the imports reporting to this executor.
-pub(super) fn as_executor<T>(turn: impl FnOnce() -> T) -> T {
-    reporting_to(register, turn)
+/// Runs `work` with the imports reporting to this executor.
+pub(super) fn as_executor<T>(work: impl FnOnce() -> T) -> T {
+    reporting_to(register, work)
 }
 
 /// Imports that `work` polls are started, but wake nobody until they have been polled again.
@@ -114,11 +114,11 @@ pub(super) fn unheard(work: impl FnOnce()) {
     reporting_to(ignore, work);
 }
 
-fn reporting_to<T>(register: Register, turn: impl FnOnce() -> T) -> T {
+fn reporting_to<T>(register: Register, work: impl FnOnce() -> T) -> T {
     let mut executor = Executor { version: 1, state: ptr::null_mut(), register, unregister };
     // SAFETY: the pointer is taken back before `executor` goes, and a panic aborts.
     let outer = unsafe { wasip3_task_set(&raw mut executor) };
-    let outcome = turn();
+    let outcome = work();
     // SAFETY: this restores what was there.
     unsafe { wasip3_task_set(outer) };
     outcome

@@ -1,8 +1,8 @@
-//! Runs each request's futures, in place of wit-bindgen's executor. Every turn that the runtime gives
-//! a request costs more than checking a signature, and that executor takes two for each wait, and one
-//! more after the answer. It also lets one request wake another only at a price that every wait pays.
+//! Runs each request's futures, in place of wit-bindgen's executor. Each time that the runtime enters
+//! the instance costs more than checking a signature, and that executor takes two entries for each wait,
+//! and one more after the answer. It also lets one request wake another only at a price that every wait pays.
 //!
-//! The runtime enters an instance for one request at a time, so a static can say whose turn it is.
+//! The runtime enters an instance for one request at a time, so a static can say which one is running.
 //!
 //! `abi` and `export` hold all of Curfew's `unsafe` code.
 
@@ -31,7 +31,7 @@ struct Task {
     jobs: Vec<Job>,
     set: WaitableSet,
     waiting: Vec<(Waitable, Callback)>,
-    marked: bool,
+    flag: bool,
     label: String,
 }
 
@@ -64,7 +64,7 @@ impl Tasks {
                 jobs,
                 set: abi::new_set(),
                 waiting,
-                marked: false,
+                flag: false,
                 label: String::new(),
             });
             id
@@ -113,13 +113,13 @@ pub fn spawn(job: impl Future<Output = ()> + 'static) {
     });
 }
 
-/// Leaves a mark on the current request, which lasts until it ends or is taken away.
-pub fn mark(is_marked: bool) {
-    with_current(|task| task.marked = is_marked);
+/// Sets or clears the one flag that the current request has. It starts cleared.
+pub fn set_flag(flag: bool) {
+    with_current(|task| task.flag = flag);
 }
 
-pub fn is_marked() -> bool {
-    with_current(|task| task.marked)
+pub fn flag() -> bool {
+    with_current(|task| task.flag)
 }
 
 /// Names the current request, for the log.
@@ -136,12 +136,12 @@ fn start(job: impl Future<Output = ()> + 'static) -> u32 {
     let id = TASKS.with_borrow_mut(Tasks::claim);
     abi::set_context(id);
     switch_to(id);
-    with_current(|task| task.marked = false);
+    with_current(|task| task.flag = false);
     abi::as_executor(|| {
         while deliver_ready() {}
         spawn(job);
         poll_woken(id);
-        end_turn(id)
+        end_entry(id)
     })
 }
 
@@ -154,11 +154,11 @@ fn resume(event: Event) -> u32 {
             _ => deliver(event),
         }
         poll_woken(id);
-        // What it waits for next may have ended already, and asking is cheaper than another turn.
+        // What it waits for next may have ended already, and polling is cheaper than another entry.
         while with_current(|task| !task.jobs.is_empty()) && deliver_ready() {
             poll_woken(id);
         }
-        end_turn(id)
+        end_entry(id)
     })
 }
 
@@ -174,7 +174,7 @@ fn poll_woken(id: TaskId) {
     }
 }
 
-fn end_turn(id: TaskId) -> u32 {
+fn end_entry(id: TaskId) -> u32 {
     TASKS.with_borrow_mut(|tasks| {
         if !tasks.current().jobs.is_empty() {
             return abi::wait_on(tasks.current().set);

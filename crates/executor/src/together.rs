@@ -1,4 +1,4 @@
-//! Several calls to the runtime, for the price of one turn.
+//! Several calls to the runtime, for the price of one entry into the instance.
 
 use super::abi;
 use futures::future::{MaybeDone, maybe_done};

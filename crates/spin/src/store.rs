@@ -51,9 +51,9 @@ fn cause_in(message: &str) -> Problem {
 /// again, however many more calls it goes on to make. Pinned, or each layer would hold a copy of it.
 async fn attempt<T>(work: Pin<&mut impl Future<Output = Result<T, Problem>>>) -> Result<T> {
     let outcome =
-        if executor::is_marked() { Some(Err(FAILED)) } else { within_about(PATIENCE, work).await };
+        if executor::flag() { Some(Err(FAILED)) } else { within_about(PATIENCE, work).await };
     outcome.unwrap_or(Err("did not answer in time")).map_err(|problem| {
-        executor::mark(true);
+        executor::set_flag(true);
         Code::StoreUnavailable
             .because(format!("The key-value store {problem}."))
             .with_header("retry-after", "1")
@@ -96,7 +96,7 @@ impl Store for Spin {
     }
 
     fn try_again(&self) {
-        executor::mark(false);
+        executor::set_flag(false);
     }
 
     async fn increment(&self, key: &str, delta: i64) -> Result<i64> {
@@ -108,7 +108,7 @@ impl Store for Spin {
     }
 }
 
-/// This interface is synchronous, so the deadline covers only the wait for a turn.
+/// This interface is synchronous, so the deadline covers only the wait for the lock.
 pub async fn increment_here(key: &str, delta: i64) -> Result<i64> {
     let work = pin!(async {
         lock::exclusive().await;

@@ -26,13 +26,13 @@ const CODE_LIFETIME: Millis = MINUTE;
 const MAX_NONCES: usize = 20;
 
 /// What the browser carries from each step to the next.
-struct Trip {
+struct Handoff {
     /// A fingerprint of the nonce, which itself never leaves the app's host.
     state: String,
     return_to: ReturnTo,
 }
 
-impl Trip {
+impl Handoff {
     fn read(request: &Request, app: &App) -> Option<Self> {
         let is_fingerprint = |text: &String| digest::decode(text).is_some_and(|b| b.len() == 16);
         let path =
@@ -86,12 +86,12 @@ impl<P: Clock + Random + Store + Rechecker> Gate<'_, P> {
     pub fn leave_app_to_sign_in(&self, request: &Request, app: &App) -> Response {
         let nonce = digest::random_text::<16>(self.platform);
         let return_to = ReturnTo::in_app(app, request.parameter("return_to").as_deref());
-        let trip = Trip { state: digest::fingerprint(&nonce), return_to };
+        let handoff = Handoff { state: digest::fingerprint(&nonce), return_to };
         let cookies = Cookies::read(self.site, request);
         let page = self.site.url.join("/api/v1/auth/handoff");
-        Response::redirect(trip.url(&page, ("origin", app.origin())))
+        Response::redirect(handoff.url(&page, ("origin", app.origin())))
             .cookies(cookies.clear(cookies.nonces(app).rev().skip(MAX_NONCES - 1)))
-            .cookies([cookies.set(trip.cookie(app), &nonce, NONCE_LIFETIME)])
+            .cookies([cookies.set(handoff.cookie(app), &nonce, NONCE_LIFETIME)])
     }
 
     /// Step 2. With no `state`, it is the login page's way back to the app that was signed out of.
@@ -100,7 +100,7 @@ impl<P: Clock + Random + Store + Rechecker> Gate<'_, P> {
         if request.parameter("state").is_none() {
             return Ok(Response::redirect(self.sign_in_url(Some(app), "/")));
         }
-        let trip = Trip::read(request, app)
+        let handoff = Handoff::read(request, app)
             .ok_or_else(|| Code::InvalidRequest.because("The `state` is not one of ours."))?;
         let (session, device) = match self.session_to_hand_off(request).await {
             Err(error) if error.status == 401 => {
@@ -109,9 +109,9 @@ impl<P: Clock + Random + Store + Rechecker> Gate<'_, P> {
             outcome => outcome?,
         };
         let ends_at = self.platform.now() + CODE_LIFETIME;
-        let code = self.sign(&session, &trip.audience(app), Kind::Code, ends_at, device)?;
+        let code = self.sign(&session, &handoff.audience(app), Kind::Code, ends_at, device)?;
         let page = format!("{}/curfew/callback", app.origin());
-        Ok(Response::redirect(trip.url(&page, ("code", &code))))
+        Ok(Response::redirect(handoff.url(&page, ("code", &code))))
     }
 
     /// A stolen access token must buy nothing that outlasts it. So this takes the refresh cookie, and for a
@@ -141,16 +141,19 @@ impl<P: Clock + Random + Store + Rechecker> Gate<'_, P> {
                  cookies, and try again.",
             )
         };
-        let (trip, cookies) =
-            (Trip::read(request, app).ok_or_else(stale)?, Cookies::read(self.site, request));
-        let onward = Response::redirect(format!("{}{}", app.origin(), trip.return_to.as_str()));
-        if !cookies.get(trip.cookie(app)).any(|nonce| digest::fingerprint(nonce) == trip.state) {
+        let (handoff, cookies) =
+            (Handoff::read(request, app).ok_or_else(stale)?, Cookies::read(self.site, request));
+        let onward = Response::redirect(format!("{}{}", app.origin(), handoff.return_to.as_str()));
+        if !cookies
+            .get(handoff.cookie(app))
+            .any(|nonce| digest::fingerprint(nonce) == handoff.state)
+        {
             // Back has led here, after the sign-in.
             return self.app_cookie(request, app).map(|_| onward).map_err(|_| stale());
         }
         let text = request.parameter("code").unwrap_or_default();
         let code =
-            SignedToken::verify_for(self.keyring, &self.site.url, &trip.audience(app), &text)
+            SignedToken::verify_for(self.keyring, &self.site.url, &handoff.audience(app), &text)
                 .and_then(|code| code.current(Kind::Code, self.platform.now()))
                 .map_err(|_| stale())?;
         let found = self.sessions().find_named(&code.subject, &code.session_id, self.users).await;
@@ -158,7 +161,7 @@ impl<P: Clock + Random + Store + Rechecker> Gate<'_, P> {
         let token =
             self.sign(&session, &audience(app), Kind::App, session.expires_at(), code.device)?;
         let lasts = session.expires_at().saturating_sub(self.platform.now());
-        Ok(onward.cookies(cookies.clear([trip.cookie(app)])).cookies([cookies.set(
+        Ok(onward.cookies(cookies.clear([handoff.cookie(app)])).cookies([cookies.set(
             Name::App(app),
             &token,
             lasts,

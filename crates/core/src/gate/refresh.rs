@@ -13,7 +13,7 @@ use crate::{
 };
 
 impl<P: Clock + Store + Rechecker> Gate<'_, P> {
-    /// For a request that signs in. Ask before its password or code is spent.
+    /// How to bind the session that this request starts. Call it before the password or code is spent.
     pub fn way_to_bind(&self, request: &Request, setting: DeviceBinding) -> Result<Bind> {
         let url = &self.site.url;
         Ok(match self.site.mode {

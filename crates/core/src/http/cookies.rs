@@ -43,7 +43,7 @@ pub enum Name<'a> {
     Anchor,
     /// The session on an app's host.
     App(&'a App),
-    /// One for each trip from an app's host to sign in.
+    /// One for each hand-off to an app's host.
     Nonce(&'a App, &'a str),
 }
 
@@ -59,10 +59,17 @@ impl Name<'_> {
             Self::App(app) | Self::Nonce(app, _) => {
                 // Cookies know no ports, so the name tells apart the apps and tenants of one host.
                 let pair = digest::fingerprint([site.url.as_str(), " ", app.origin()].concat());
-                let trip = if let Self::Nonce(_, id) = self { ["-", id] } else { [""; 2] };
+                let suffix = if let Self::Nonce(_, id) = self { ["-", id] } else { [""; 2] };
                 let host_only = if app.is_https() { HOST_ONLY } else { "" };
-                [host_only, &prefix, ON_APP, pair.get(..8).unwrap_or_default(), trip[0], trip[1]]
-                    .concat()
+                [
+                    host_only,
+                    &prefix,
+                    ON_APP,
+                    pair.get(..8).unwrap_or_default(),
+                    suffix[0],
+                    suffix[1],
+                ]
+                .concat()
             }
             // Its path must be `/`, so the name tells apart the tenants of one host.
             Self::Anchor => match site.url.base_path() {

@@ -1,4 +1,4 @@
-//! One try at single sign-on. It lives in a sealed cookie, so a stranger adds nothing to the store,
+//! One try at single sign-on. It lives in a sealed cookie, so starting one adds nothing to the store,
 //! and only the browser that began it can finish it.
 
 use super::{Discovery, discovery::with_parameters};

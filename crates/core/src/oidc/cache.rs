@@ -14,11 +14,11 @@ use url::Url;
 pub(super) const STALE_LIMIT: Millis = DAY;
 const POLL: Millis = 100;
 
-/// Who is asking for a fetch.
+/// Whose rate limit a fetch counts against.
 #[derive(Clone, Copy)]
 pub(super) enum Budget {
     /// Anyone at all.
-    Stranger,
+    Anonymous,
     /// A refresh, which only wants to notice a key being dropped.
     Watch,
     /// Someone for whom the provider has just issued an ID token.
@@ -27,7 +27,7 @@ pub(super) enum Budget {
     Notice,
 }
 
-const STRANGERS: Limit =
+const ANONYMOUS: Limit =
     Limit { name: "fetch", allowed: 2, per: 5 * SECOND, what: "calls to the provider" };
 const WATCHERS: Limit =
     Limit { name: "watch", allowed: 3, per: 30 * SECOND, what: "calls to the provider" };
@@ -106,7 +106,7 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
             return Ok(value);
         }
         let limit = match budget {
-            Budget::Stranger => Some(&STRANGERS),
+            Budget::Anonymous => Some(&ANONYMOUS),
             Budget::Watch => Some(&WATCHERS),
             Budget::Notice => Some(&NOTICES),
             Budget::SignIn => None,
@@ -158,7 +158,7 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
                 return Ok(value);
             }
             let failed: Option<(Code, String)> =
-                self.copy(&failure(document), url, STRANGERS.per).await?;
+                self.copy(&failure(document), url, ANONYMOUS.per).await?;
             if let Some((code, description)) = failed {
                 return Err(code.because(description));
             }

@@ -76,7 +76,7 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
 
     /// For someone whose session with us is over, so that there is no hint to give.
     pub async fn bare_end_session_url(&self) -> Result<Option<Url>> {
-        let discovery = self.discovery(Millis::MAX, Budget::Stranger).await?;
+        let discovery = self.discovery(Millis::MAX, Budget::Anonymous).await?;
         Ok(end_session_url(self.settings, &discovery, &self.tenant.post_logout_uri(), None))
     }
 

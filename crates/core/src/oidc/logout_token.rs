@@ -28,7 +28,7 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
     /// another try. `is_awaited` is kept from one try to the next, and begins as false.
     pub async fn back_channel_notice(&self, token: &str, is_awaited: &mut bool) -> Result<Notice> {
         if !*is_awaited {
-            match self.judge_notice(token, Budget::Stranger).await {
+            match self.judge_notice(token, Budget::Anonymous).await {
                 Err(error) if is_in_doubt(&error) && self.is_worth_awaiting(token).await? => {}
                 Err(error) if error.status == 502 => return Err(Error { status: 400, ..error }),
                 outcome => return outcome,
@@ -42,7 +42,7 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
         })
     }
 
-    /// Anyone can spend the strangers' budget. So a notice that names one of our users gets a fetch of
+    /// Anyone can spend the anonymous budget. So a notice that names one of our users gets a fetch of
     /// its own, and waits for it if need be.
     async fn is_worth_awaiting(&self, token: &str) -> Result<bool> {
         let payload = token.split('.').nth(1).and_then(digest::decode).unwrap_or_default();

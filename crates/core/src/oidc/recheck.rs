@@ -60,7 +60,7 @@ impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
         kept: &mut Kept,
     ) -> Result<Option<ProviderLogin>> {
         let provider = &self.provider;
-        let discovery = provider.discovery(STALE_LIMIT, Budget::Stranger).await?;
+        let discovery = provider.discovery(STALE_LIMIT, Budget::Anonymous).await?;
         let fields = [
             ("grant_type", "refresh_token".to_owned()),
             ("refresh_token", kept.refresh_token.clone()),

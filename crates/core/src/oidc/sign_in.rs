@@ -31,7 +31,7 @@ const BAD_CODE_BUCKETS: u32 = 256;
 
 impl<P: Clock + Store + Outbound> Provider<'_, P> {
     pub async fn authorization_url(&self, attempt: &LoginAttempt) -> Result<Url> {
-        let discovery = self.discovery(DISCOVERY_FRESH, Budget::Stranger).await?;
+        let discovery = self.discovery(DISCOVERY_FRESH, Budget::Anonymous).await?;
         Ok(attempt.authorization_url(self.tenant, self.settings, &discovery))
     }
 }
@@ -79,7 +79,7 @@ impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
         trace: &mut Trace,
     ) -> Result<Authenticated> {
         let (provider, MatchedCallback { attempt, callback }) = (&self.provider, matched);
-        let discovery = provider.discovery(STALE_LIMIT, Budget::Stranger).await?;
+        let discovery = provider.discovery(STALE_LIMIT, Budget::Anonymous).await?;
         trace.is_callers_fault = callback
             .error
             .as_deref()
@@ -87,7 +87,7 @@ impl<P: Clock + Random + Store + Outbound> Client<'_, P> {
         let code = code_of(matched, &discovery)?;
         let fields = exchange::code_fields(provider.tenant, code, &attempt.verifier);
         let answer = self.redeem(&discovery, &fields).await?;
-        // A token that we refuse comes from a real sign-in, which strangers cannot repeat at will.
+        // A token that we refuse comes from a real sign-in, which an attacker cannot repeat at will.
         trace.is_callers_fault =
             matches!(answer.status, 400 | 403) && !exchange::refuses_client(&answer);
         let granted = exchange::judge(&answer)?;

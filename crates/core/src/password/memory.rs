@@ -9,8 +9,9 @@ use crate::{
 /// In KiB.
 const UNDER_WAY: Limit =
     Limit { name: "hash", allowed: 32 * 19 * 1024, per: 10 * SECOND, what: "sign-ins at once" };
-const DOORS: u8 = 64;
-/// For the last few of a crowd, who may still meet at one door.
+/// How many keys the nonces are spread over.
+const NONCE_KEYS: u8 = 64;
+/// For the last few of a crowd, who may still pick the same key.
 const SPARE_TRIES: i64 = 3;
 
 /// Runs `check`, which needs `kib` of memory, or tells the caller to try again.
@@ -22,22 +23,23 @@ pub(super) async fn with_room<T>(
 ) -> Result<T> {
     // Twice the tries that it takes for as many to pass as there is room for.
     let room_for = UNDER_WAY.allowed / i64::from(kib.max(1));
-    for _ in 0..SPARE_TRIES + 2 * room_for / i64::from(DOORS) {
-        if pass_a_door(platform, keys).await? {
+    for _ in 0..SPARE_TRIES + 2 * room_for / i64::from(NONCE_KEYS) {
+        if win_a_nonce_key(platform, keys).await? {
             return UNDER_WAY.on(platform, keys, 0).while_holding(kib.into(), check).await?;
         }
     }
     Err(UNDER_WAY.refusal(SECOND))
 }
 
-/// Each increment under way takes an instance of its own, so a crowd is thinned before it is counted.
-/// Of those who come to a door together, the last to write on it passes.
-async fn pass_a_door(platform: &(impl Random + Store), keys: Keys<'_>) -> Result<bool> {
-    let [door, mark @ ..] = platform.random::<9>();
-    let key = keys.limit("door", (door % DOORS).into());
-    let mark = digest::encode(&mark);
-    platform.set(&key, mark.as_bytes()).await?;
-    Ok(platform.get(&key).await?.is_some_and(|found| found == mark.as_bytes()))
+/// Admits one of the concurrent sign-ins that pick the same key: each writes a nonce, and the one that
+/// reads its own back goes on. That thins a crowd before it is counted, which matters because each
+/// increment under way takes an instance of its own.
+async fn win_a_nonce_key(platform: &(impl Random + Store), keys: Keys<'_>) -> Result<bool> {
+    let [choice, nonce @ ..] = platform.random::<9>();
+    let key = keys.limit("door", (choice % NONCE_KEYS).into());
+    let nonce = digest::encode(&nonce);
+    platform.set(&key, nonce.as_bytes()).await?;
+    Ok(platform.get(&key).await?.is_some_and(|found| found == nonce.as_bytes()))
 }
 
 #[cfg(test)]
@@ -86,6 +88,6 @@ mod tests {
     fn a_larger_crowd_is_thinned_before_it_is_counted() {
         let (checking, counted) = crowd(1000, 19 * 1024);
         assert!((1..=32).contains(&checking), "{checking} were let in");
-        assert!(counted <= 4 * usize::from(DOORS), "{counted} were counted at once");
+        assert!(counted <= 4 * usize::from(NONCE_KEYS), "{counted} were counted at once");
     }
 }

@@ -60,7 +60,7 @@ impl<P: Clock + Hasher + Random + Store> Passwords<'_, P> {
         let matches =
             memory::with_room(self.platform, self.keys, checked.hash_kib, hashing).await?;
 
-        // Guesses sent together all pass the first check. Asking again keeps the answers from them.
+        // Guesses sent together all pass the first check. This second check withholds their results.
         let Some(user) = user.filter(|_| matches) else {
             // An unknown name may be a password typed into the wrong field, so it is not recorded.
             let event = Event::new(Action::LoginFailed, user.map(|user| &user.subject), caller);

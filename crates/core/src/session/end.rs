@@ -41,7 +41,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         self.audited(session.event(Action::Logout, caller).detail(scope.detail()), outcome).await
     }
 
-    /// Ends every session of a user, on the word of an administrator. Returns how many there were.
+    /// Ends every session of a user for an administrator. Returns how many there were.
     pub async fn end_all(
         &self,
         subject: &Subject,
@@ -65,7 +65,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         self.audited(event.by(&admin.subject, admin.profile()).detail(detail), outcome).await
     }
 
-    /// Ends one session, on the word of its owner or of an administrator.
+    /// Ends one session for its owner or for an administrator.
     pub async fn end_one(
         &self,
         subject: &Subject,

@@ -73,7 +73,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
             }
         }
         // Remembered last, so that a notice which failed halfway can be sent again. An unsigned one
-        // is not remembered at all: strangers can send those.
+        // is not remembered at all: anyone can send those.
         if notice.stamp.is_some() {
             recent.insert(0, notice);
             recent.truncate(KEPT_PER_BUCKET);

@@ -3,7 +3,7 @@
 use super::{LiveSession, Sessions};
 use crate::{
     Result,
-    directory::{Card, Directory, fold},
+    directory::{Directory, DirectoryEntry, fold},
     platform::{Clock, Store},
     settings::LocalUsers,
     subject::Subject,
@@ -14,7 +14,7 @@ use serde::Serialize;
 pub struct Person {
     subject: Subject,
     #[serde(flatten)]
-    card: Card,
+    entry: DirectoryEntry,
     provider: &'static str,
 }
 
@@ -23,13 +23,13 @@ impl<'a, P: Clock + Store> Sessions<'a, P> {
     pub async fn find_people(&self, query: &str, users: &LocalUsers) -> Result<Vec<Person>> {
         let (typed, wanted) = (query.trim(), fold(query));
         let spellings = ["", "user:", "user:oidc:"].map(|start| [start, &wanted].concat());
-        let is_match = |subject: &Subject, card: &Card| {
-            card.names(subject).contains(&wanted) || spellings.contains(&fold(subject.as_str()))
+        let is_match = |subject: &Subject, entry: &DirectoryEntry| {
+            entry.names(subject).contains(&wanted) || spellings.contains(&fold(subject.as_str()))
         };
-        let local = users.iter().map(|user| (&user.subject, Card::of(&user.profile)));
+        let local = users.iter().map(|user| (&user.subject, DirectoryEntry::of(&user.profile)));
         let mut people: Vec<Person> = local
-            .filter(|(subject, card)| is_match(subject, card))
-            .map(|(subject, card)| Person { subject: subject.clone(), card, provider: "local" })
+            .filter(|(subject, entry)| is_match(subject, entry))
+            .map(|(subject, entry)| Person { subject: subject.clone(), entry, provider: "local" })
             .collect();
 
         let named = [typed, &wanted]
@@ -46,23 +46,25 @@ impl<'a, P: Clock + Store> Sessions<'a, P> {
         subjects.sort_by(|a, b| a.as_str().cmp(b.as_str()));
         subjects.dedup();
         for subject in subjects {
-            if let Some(card) =
-                self.card_of(&subject).await?.filter(|card| is_match(&subject, card))
+            if let Some(entry) =
+                self.entry_of(&subject).await?.filter(|entry| is_match(&subject, entry))
             {
-                people.push(Person { subject, card, provider: "oidc" });
+                people.push(Person { subject, entry, provider: "oidc" });
             }
         }
         Ok(people)
     }
 
-    /// A session from before there were cards has its names in its record.
-    async fn card_of(&self, subject: &Subject) -> Result<Option<Card>> {
-        if let Some(card) = self.directory().card(subject).await? {
-            return Ok(Some(card));
+    /// A user whose sessions began before there was a directory has their names in the records.
+    async fn entry_of(&self, subject: &Subject) -> Result<Option<DirectoryEntry>> {
+        if let Some(entry) = self.directory().entry(subject).await? {
+            return Ok(Some(entry));
         }
         let records = self.quick_snapshot(subject).await?.records;
         let latest = records.iter().max_by_key(|record| record.signed_in_at);
-        Ok(latest.and_then(|record| record.provider_login()).map(|login| Card::of(&login.profile)))
+        Ok(latest
+            .and_then(|record| record.provider_login())
+            .map(|login| DirectoryEntry::of(&login.profile)))
     }
 
     /// Cannot fail: the session is good without it, and its next recheck tries again.

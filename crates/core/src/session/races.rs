@@ -72,7 +72,7 @@ impl<'a> Call<'a> {
 }
 
 /// Runs `calls` in every order, and gives `check` each state on the way: the answers so far, and a
-/// node to ask. Orders that reach a state which has been seen are not followed again.
+/// node to query. Orders that reach a state which has been seen are not followed again.
 fn explore(before: &Node, calls: &[(Call, Millis)], check: impl Fn(&[Option<Answer>], &Node)) {
     let (hasher, mut visited) = (RandomState::new(), HashSet::new());
     let mut schedules: Vec<Vec<usize>> = vec![Vec::new()];
@@ -86,16 +86,16 @@ fn explore(before: &Node, calls: &[(Call, Millis)], check: impl Fn(&[Option<Answ
         let mut running: Vec<_> =
             calls.iter().zip(&nodes).map(|((call, _), node)| call.start(node)).collect();
         let mut answers: Vec<Option<Answer>> = calls.iter().map(|_| None).collect();
-        for &turn in &schedule {
-            nodes[turn].permits.set(Some(1));
-            answers[turn] = running[turn].as_mut().now_or_never();
+        for &node in &schedule {
+            nodes[node].permits.set(Some(1));
+            answers[node] = running[node].as_mut().now_or_never();
         }
         let seen: Vec<_> = nodes.iter().map(|node| node.seen.borrow().clone()).collect();
         data.borrow_mut().retain(|key, _| !UNORDERED.iter().any(|part| key.contains(part)));
         if visited.insert(hasher.hash_one((&*data.borrow(), seen))) {
             check(&answers, &Node::on(data.clone(), T, 9));
-            let unfinished = (0..calls.len()).filter(|turn| answers[*turn].is_none());
-            schedules.extend(unfinished.map(|turn| [&schedule[..], &[turn]].concat()));
+            let unfinished = (0..calls.len()).filter(|node| answers[*node].is_none());
+            schedules.extend(unfinished.map(|node| [&schedule[..], &[node]].concat()));
         }
     }
     assert!(visited.len() > 10, "the calls did not interleave");
@@ -164,28 +164,34 @@ fn neither_of_two_sign_outs_revives_what_the_other_ended() {
     }
 }
 
+/// The sign-out may end the racing session too, even before its tokens have been issued.
 #[test]
 fn a_sign_in_that_races_a_sign_out_spares_no_old_token_and_locks_nobody_out() {
+    let fates = RefCell::new(HashSet::new());
     for (node, old, first, second) in setups() {
-        explore(
-            &node,
-            &[(Call::SignIn, first), (Call::SignOut(&old[0], Scope::Everywhere), second)],
-            |answers, now| {
-                if signed_out(answers) {
-                    assert!(old.iter().all(|tokens| !now.accepts(tokens)));
-                }
-                if answers.iter().all(Option::is_some) {
-                    assert_eq!(issued(answers).count(), 1);
-                    now.time.set(CLOCKS[0]);
-                    assert!(now.accepts(&block_on(now.sign_in("alice")).unwrap()));
-                }
-            },
-        );
+        let calls = [(Call::SignIn, first), (Call::SignOut(&old[0], Scope::Everywhere), second)];
+        explore(&node, &calls, |answers, now| {
+            if signed_out(answers) {
+                assert!(old.iter().all(|tokens| !now.accepts(tokens)));
+            }
+            if answers.iter().all(Option::is_some) {
+                let racer = issued(answers).next().unwrap();
+                let is_live = now.accepts(racer);
+                fates.borrow_mut().insert(is_live);
+                // Its tokens live or die together, and a dead one's refresh clears its record away.
+                assert_eq!(block_on(now.refresh(racer)).is_ok(), is_live);
+                assert_eq!(now.keys("|session|").len(), usize::from(is_live));
+                // A sign-in after the sign-out works, even on a clock that is behind the cut-off.
+                now.time.set(CLOCKS[0]);
+                assert!(now.accepts(&block_on(now.sign_in("alice")).unwrap()));
+            }
+        });
     }
+    assert_eq!(fates.borrow().len(), 2);
 }
 
 #[test]
-fn a_stalled_write_of_an_older_cut_off_revives_no_sign_in_that_slipped_into_a_sign_out() {
+fn a_stalled_write_of_an_older_cut_off_revives_no_sign_in_that_finished_during_a_sign_out() {
     let (node, old, ..) = setups().next().unwrap();
     let signing_out = Node::on(node.data.clone(), T + 30 * SECOND, 1);
     let mut call = signing_out.sign_out(&old[0], Scope::Everywhere).boxed_local();
@@ -193,13 +199,13 @@ fn a_stalled_write_of_an_older_cut_off_revives_no_sign_in_that_slipped_into_a_si
         signing_out.permits.set(Some(1));
         assert!(call.as_mut().now_or_never().is_none());
     }
-    let slipped_in = block_on(node.sign_in("alice")).unwrap();
+    let racer = block_on(node.sign_in("alice")).unwrap();
     signing_out.permits.set(None);
     assert!(block_on(call).unwrap());
 
     let cut_off = node.keys("token_revoked_before").remove(0);
     node.data.borrow_mut().insert(cut_off, b"1".to_vec());
-    assert!(!node.accepts(&slipped_in));
+    assert!(!node.accepts(&racer));
 }
 
 #[test]
@@ -262,7 +268,7 @@ fn a_reader_that_races_both_a_sweep_and_a_sign_in_misses_no_older_session() {
     explore(&node, &calls, |_, _| {});
 }
 
-/// A session that the provider can be asked about, and a time at which that is due.
+/// A session that can be rechecked with the provider, and a time at which that is due.
 fn linked() -> (Node, Tokens, Millis) {
     let node = Node::new();
     node.is_linked.set(true);
@@ -292,7 +298,7 @@ fn a_recheck_that_races_a_sign_out_revives_nothing_and_leaves_nothing_of_the_pro
 }
 
 #[test]
-fn racing_rechecks_ask_the_provider_once_and_all_go_on() {
+fn racing_rechecks_call_the_provider_once_and_all_go_on() {
     let (node, old, due) = linked();
     let (visit, refresh) = (Call::Visit(&old), Call::Refresh(&old));
     for calls in [&[visit, refresh][..], &[refresh, refresh], &[visit, visit, visit]] {

@@ -75,7 +75,7 @@ impl Record {
         if_unexpired: Action,
     ) -> Option<Event> {
         let action = if now < self.expires_at { if_unexpired } else { Action::SessionExpired };
-        // Nobody asked for this, so the caller is the one who signed in.
+        // No request caused this, so the caller is the one who signed in.
         let event = Event::new(action, Some(subject), &self.caller).session(&self.id);
         let event = match self.provider_login() {
             Some(login) => event.named(&login.profile),

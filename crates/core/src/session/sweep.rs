@@ -106,7 +106,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
             return Ok(removed);
         }
         let counter = [self.keys.slot_counter(subject), self.keys.sweep_marker(subject)];
-        let last = [self.keys.revoked_before(subject), self.keys.card(subject)];
+        let last = [self.keys.revoked_before(subject), self.keys.directory_entry(subject)];
         let last = self.discard(last, keys, dry_run).await?;
         Ok(removed + counter.iter().filter(|key| keys.contains(key)).count() + last)
     }

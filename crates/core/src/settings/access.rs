@@ -1,4 +1,4 @@
-//! Who may sign in through the provider, and whose word is taken for a caller's address.
+//! Who may sign in through the provider, and which proxies are trusted for a caller's address.
 
 use super::{FromVariables, Group, Variables, invalid};
 use crate::{Code, Result, subject::ProviderLogin};

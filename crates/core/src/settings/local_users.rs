@@ -10,7 +10,7 @@ use serde::Deserialize;
 use std::{collections::BTreeMap, sync::OnceLock};
 
 const MAX_USERS: usize = 10_000;
-/// Each password check takes this much of a node, so a slip in a hash must not ask for gigabytes.
+/// Each password check takes this much of a node, so a typo in a hash must not demand gigabytes.
 const MAX_HASH_KIB: u32 = 128 * 1024;
 const MAX_HASH_PASSES: u32 = 16;
 

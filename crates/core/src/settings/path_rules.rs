@@ -7,7 +7,7 @@ use percent_encoding::percent_decode_str;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Access {
-    /// Nobody is asked for.
+    /// Anyone may come, and no session is looked up.
     Open,
     /// Anyone may come, and the app is told who is signed in.
     Identify,
@@ -171,7 +171,7 @@ mod tests {
         /admin/keys/... any_role=owner,key%20holder";
 
     #[test]
-    fn no_spelling_of_a_path_slips_past_a_rule() {
+    fn no_spelling_of_a_path_escapes_a_rule() {
         let rules = PathRules::parse(RULES).unwrap();
         let strictest = [
             "/assets/../admin",

@@ -47,7 +47,7 @@ impl<'a> Keys<'a> {
         self.user(subject, "swept")
     }
 
-    pub(crate) fn card(&self, subject: &Subject) -> String {
+    pub(crate) fn directory_entry(&self, subject: &Subject) -> String {
         self.user(subject, "card")
     }
 

@@ -1,7 +1,7 @@
 //! Rate limits that all nodes share, in a fixed number of keys.
 //!
-//! The store cannot expire a counter or reset it atomically. So windows are numbered, and take turns
-//! on two counters: whoever opens a window deletes the other counter. Racers all do the same thing.
+//! The store cannot expire a counter or reset it atomically. So windows are numbered, and alternate
+//! between two counters: whoever opens a window deletes the other counter. Racers all do the same thing.
 
 use super::Keys;
 use crate::{

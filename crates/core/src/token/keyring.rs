@@ -35,7 +35,7 @@ impl Keyring {
         self.all().any(|key| HMAC::verify(message, key.key(), signature))
     }
 
-    /// A bucket that a stranger cannot predict, and so cannot aim at.
+    /// A bucket that an attacker cannot predict, and so cannot aim at.
     pub(crate) fn bucket(&self, value: &str, buckets: u32) -> u32 {
         digest::bucket(HMAC::mac(value, derive(&self.signing, "bucket")), buckets)
     }

@@ -35,7 +35,7 @@ pub enum Kind {
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(rename_all = "snake_case")]
 pub(crate) enum Device {
-    /// The store says whether it is bound, and should be asked together with the other reads.
+    /// The store says whether it is bound, and the binding is read together with the other parts.
     Unproven,
     /// It descends from an access token that ends then. After that it is unproven.
     ProvenUntil(Millis),

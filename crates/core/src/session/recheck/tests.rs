@@ -51,7 +51,7 @@ fn no_token_from_an_early_refresh_outlasts_the_last_recheck() {
 }
 
 #[test]
-fn a_refresh_from_half_way_on_asks_and_gives_a_whole_token() {
+fn a_refresh_from_half_way_on_calls_the_provider_and_gives_a_whole_token() {
     let (node, tokens) = signed_in(&[]);
     node.time.set(T + TTL / 2);
     assert_eq!(block_on(node.refresh(&tokens)).unwrap().access_lasts, TTL);
@@ -70,12 +70,13 @@ fn an_outage_ends_nothing_and_past_the_grace_admits_nobody() {
 }
 
 #[test]
-fn a_store_that_fails_at_any_call_of_an_recheck_puts_it_off_by_a_lease_at_most() {
+fn a_store_that_fails_at_any_call_of_a_recheck_puts_it_off_by_a_lease_at_most() {
     for calls in 0..20 {
         let (node, tokens) = signed_in(&[]);
         set_provider(&node, "ended");
         node.fail_after.set(Some(node.seen.borrow().len() + calls));
-        assert!(visit(&node, &tokens, TTL).is_err());
+        // A request goes on without the outcome only if it has waited for as long as it may.
+        assert!(visit(&node, &tokens, TTL).is_err() || node.time.get() > T + TTL + 3 * SECOND);
         node.fail_after.set(None);
         assert_eq!(visit(&node, &tokens, TTL + 32 * SECOND), Err(Code::TokenRevoked), "{calls}");
     }
@@ -111,7 +112,7 @@ fn with_the_recheck_turned_off_the_providers_token_is_dropped() {
 }
 
 #[test]
-fn watching_asks_the_provider_and_is_not_use_but_hides_no_use() {
+fn watching_calls_the_provider_and_is_not_use_but_hides_no_use() {
     let (node, tokens) = signed_in(&[("session_idle_timeout", "1h")]);
     let watch = |after| {
         node.time.set(T + after);
