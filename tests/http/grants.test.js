@@ -1,0 +1,55 @@
+// Which settings the manifest grants to each component, and what a component does without one.
+
+import assert from 'node:assert/strict';
+import { readFileSync, writeFileSync } from 'node:fs';
+import { join } from 'node:path';
+import { test } from 'node:test';
+import { MANIFEST, builtWith, ok, refused, startCurfew } from '../support/curfew.js';
+import { root } from '../support/process.js';
+
+const declared = (pattern) => [...MANIFEST.matchAll(pattern)].map(([, name]) => name);
+
+/** `curfew up` refuses a manifest that has lost a line. So this `issue-token` reads a name that none has. */
+function withUngrantedSetting(manifest) {
+  const built = 'target/components/issue-token.wasm';
+  const dir = builtWith(manifest.replace(built, 'issue-token.wasm'));
+  const code = readFileSync(join(root, built), 'latin1');
+  writeFileSync(
+    join(dir, 'issue-token.wasm'),
+    code.replaceAll('session_idle_timeout', 'session_lost_timeout'),
+    'latin1',
+  );
+  return dir;
+}
+
+test('a setting that a component is not granted is an error, unless the manifest is older than the setting', async (t) => {
+  const current = await startCurfew(t, {}, { from: withUngrantedSetting(MANIFEST) });
+  refused(await current.tryLogin('alice'), 503, 'misconfigured', /`session_lost_timeout` is not granted/);
+  const unversioned = MANIFEST.replaceAll(/^settings_version = .*\n/gm, '');
+  ok(await (await startCurfew(t, {}, { from: withUngrantedSetting(unversioned) })).tryLogin('alice'));
+});
+
+test('verify-token is granted every setting but the secrets of the provider', () => {
+  const [, section] = MANIFEST.match(/\[component\.verify-token\.variables\]\n([^[]*)/);
+  const withheld = declared(/^(\w+) = \{ default/gm).filter((name) => !section.includes(`{{ ${name} }}`));
+  assert.deepEqual(withheld, ['oidc_client_secret', 'logto_webhook_secret']);
+});
+
+test('health names a wrong setting that only another component uses', async (t) => {
+  const wrong = {
+    display_name: 'x'.repeat(65),
+    logo: 'logo.png',
+    accent_color: 'teal',
+    session_ttl: 'long',
+    device_binding: 'yes',
+    trusted_proxies: 'one',
+    oidc_prompt: 'never',
+    oidc_recheck: 'yes',
+    oidc_max_age: '2h',
+    oidc_logout_hint: 'no',
+    allowed_emails: 'example.test',
+  };
+  const answer = await (await startCurfew(t, wrong)).request('/healthz');
+  for (const name of Object.keys(wrong))
+    refused(answer, 503, 'misconfigured', new RegExp(`setting \`${name}\``));
+});
