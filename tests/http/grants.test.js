@@ -4,6 +4,7 @@ import assert from 'node:assert/strict';
 import { readFileSync, writeFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
+import { startProvider } from '../provider/provider.js';
 import { MANIFEST, builtWith, ok, refused, startCurfew } from '../support/curfew.js';
 import { root } from '../support/process.js';
 
@@ -52,4 +53,23 @@ test('health names a wrong setting that only another component uses', async (t) 
   const answer = await (await startCurfew(t, wrong)).request('/healthz');
   for (const name of Object.keys(wrong))
     refused(answer, 503, 'misconfigured', new RegExp(`setting \`${name}\``));
+});
+
+test('a refresh that a wrong setting stops does not spend its token', async (t) => {
+  const app = await startCurfew(t, {}, { provider: await startProvider() });
+  const first = await app.sso('alice');
+  const second = ok(await app.refresh(first));
+  await app.restart({ oidc_logout_hint: 'no' });
+  refused(await app.refresh(second), 503, 'misconfigured', /`oidc_logout_hint`/);
+  await app.restart({ oidc_logout_hint: '' });
+  // Only the token before the latest has a grace, so this one would count as reuse.
+  ok(await app.refresh(first));
+});
+
+test('a wrong display name does not change a refusal', async (t) => {
+  const app = await startCurfew(t, { display_name: 'x'.repeat(65) });
+  refused(await app.auth('verify'), 401, 'missing_token');
+  const { accessToken: token } = await app.login('bob');
+  const page = await app.auth('verify?role=admin', { token, headers: { accept: 'text/html' } });
+  assert.deepEqual([page.status, page.text.includes('<span>cameleer</span>')], [403, true]);
 });

@@ -7,7 +7,7 @@ use curfew_core::{
     oidc::Provider,
     platform::SECOND,
     session::{Authenticated, Bind, SignedIn, Tokens},
-    settings::{LogoutHint, SessionMode},
+    settings::{LogoutHint, ProviderSettings, SessionMode},
     subject::Caller,
 };
 use curfew_spin::{Spin, settings};
@@ -32,6 +32,12 @@ struct Answer<'a> {
     bound: bool,
     #[serde(skip_serializing_if = "Option::is_none")]
     return_to: Option<&'a ReturnTo>,
+}
+
+/// Call it before a code or a refresh token is spent, or a wrong setting would cost the session.
+pub async fn require_settings_of_answer() -> Result<()> {
+    settings::get::<Option<ProviderSettings>>().await?;
+    settings::get::<LogoutHint>().await.map(drop)
 }
 
 pub async fn begin(

@@ -2,7 +2,7 @@
 
 mod answer;
 
-use answer::{answer, begin};
+use answer::{answer, begin, require_settings_of_answer};
 use curfew_core::{
     Result,
     gate::{Gate, REGISTER_ROUTE, RENEW_ROUTE},
@@ -66,6 +66,7 @@ async fn login(Context { gate, request, body, caller }: &Context) -> Result<Resp
 async fn callback(Context { gate, request, body, caller }: &Context) -> Result<Response> {
     let url = &gate.site.url;
     let client = recheck::client(PROVIDER_PATIENCE).await?;
+    require_settings_of_answer().await?;
     let cookies = Cookies::read(gate.site, request);
     let callback: Callback = body.json("{code, state, iss?}")?;
     let bind = gate.way_to_bind(request, *settings::get().await?)?;
@@ -88,6 +89,7 @@ async fn refresh(Context { gate, request, body, caller }: &Context) -> Result<Re
         refresh_token: Option<String>,
     }
     let Refresh { refresh_token } = body.json("{refreshToken}")?;
+    require_settings_of_answer().await?;
     let signed_in = gate.refresh(request, refresh_token.as_deref(), caller).await?;
     if let (Some(_), Some(provider)) = (&signed_in.hint, settings::get().await?) {
         let provider = Provider::new(&Spin, &gate.site.url, provider, PROVIDER_PATIENCE);

@@ -1,4 +1,4 @@
-//! Runs each request's futures, in place of wit-bindgen's executor. Each time that the runtime enters
+//! Runs each request's futures, in place of wit-bindgen's executor. An entry of the runtime into
 //! the instance costs more than checking a signature, and that executor takes two entries for each wait,
 //! and one more after the answer. It also lets one request wake another only at a price that every wait pays.
 //!

@@ -62,9 +62,17 @@ impl Group {
     }
 
     /// Whether the manifest passes the group to this component. `verify-token` serves `/healthz`, so
-    /// it also gets each group that can be wrong. The provider's secrets cannot: any text is valid.
+    /// it also gets the groups of the other components, except for those that hold a secret.
     pub fn is_granted_to(self, component: Component) -> bool {
-        let can_be_wrong = !matches!(self, Self::ClientSecret | Self::WebhookSecret);
-        self.is_read_by(component) || (component == VerifyToken && can_be_wrong)
+        let is_public = || self.settings().all(|setting| !setting.is_secret);
+        self.is_read_by(component) || (component == VerifyToken && is_public())
+    }
+}
+
+/// Or the other settings of a secret's group would be hidden from `/healthz`.
+#[test]
+fn each_secret_has_a_group_of_its_own() {
+    for secret in settings().filter(|setting| setting.is_secret) {
+        assert_eq!(secret.group.settings().count(), 1, "{}", secret.name);
     }
 }

@@ -16,5 +16,5 @@ pub mod typo;
 pub use component::{Component, GUARD_ROLE, GUARD_RULES, PrivateComponent};
 pub use group::Group;
 pub use pages::{PAGES, Page};
-pub use setting::{Fallback, Restricts, SETTINGS_VERSION, Setting, VERSION_VARIABLE};
-pub use table::{SECTIONS, setting, settings};
+pub use setting::{Fallback, Restricts, Setting, VERSION_VARIABLE};
+pub use table::{SECTIONS, SETTINGS_VERSION, setting, settings};

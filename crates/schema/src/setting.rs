@@ -5,8 +5,6 @@ use crate::Group;
 /// The component variable that says which version of the table the component's variables come from.
 /// Release 0.1.0 wrote none, which stands for version 1.
 pub const VERSION_VARIABLE: &str = "settings_version";
-/// Raise it in the first release that adds a setting after version 2.
-pub const SETTINGS_VERSION: u32 = 2;
 
 #[derive(Debug)]
 pub struct Setting {
@@ -112,6 +110,13 @@ impl Setting {
 #[cfg(test)]
 mod tests {
     use crate::{SETTINGS_VERSION, setting, settings};
+
+    /// Users hold manifests of these versions, which would lack the line of a setting that joined one.
+    #[test]
+    fn a_new_setting_needs_a_new_version() {
+        let count = |version| settings().filter(|each| each.since == version).count();
+        assert_eq!([1, 2].map(count), [23, 12], "give the new row `.since(…)` of a later version");
+    }
 
     #[test]
     fn only_an_earlier_manifest_may_leave_a_setting_out() {

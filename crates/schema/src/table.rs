@@ -1,5 +1,5 @@
-//! The table of settings. To add a setting, add a row with `.since(…)` of the current
-//! `SETTINGS_VERSION`, run `cargo xtask generate`, and read it in the type that parses its group.
+//! The table of settings. To add a setting, add a row, run `cargo xtask generate`, and read it in the
+//! type that parses its group. The row's `since` must be higher than any that has been released.
 
 use crate::{
     Fallback::{self, Default, Required, Unset},
@@ -9,6 +9,17 @@ use crate::{
 /// The settings, by their section of the reference.
 pub const SECTIONS: &[(&str, &[Setting])] =
     &[("General", GENERAL), ("Single sign-on", SINGLE_SIGN_ON)];
+
+/// The version of the table, which is the highest `since` in it.
+pub const SETTINGS_VERSION: u32 = highest_since(GENERAL, highest_since(SINGLE_SIGN_ON, 1));
+
+const fn highest_since(settings: &[Setting], at_least: u32) -> u32 {
+    match settings {
+        [] => at_least,
+        [first, rest @ ..] if first.since > at_least => highest_since(rest, first.since),
+        [_, rest @ ..] => highest_since(rest, at_least),
+    }
+}
 
 pub fn settings() -> impl Iterator<Item = &'static Setting> {
     SECTIONS.iter().flat_map(|(_, settings)| *settings)

@@ -25,7 +25,7 @@ use curfew_core::{
     http::{Request, Response, page},
     password,
     platform::{Clock, Hasher, Millis, Random, SECOND},
-    settings::{App, Site},
+    settings::{App, DisplayName, Site},
     subject::Caller,
 };
 use futures::FutureExt;
@@ -104,9 +104,10 @@ pub async fn caller(request: &Request) -> Result<Caller> {
 
 /// The answer to a refused request: a page for a person, and JSON for a program.
 pub async fn explain(site: &Site, app: Option<&App>, request: &Request, error: Error) -> Response {
-    // Boxed, or every check would carry room for it.
-    match settings::get().boxed_local().await {
-        Ok(name) => page::explain(site, name, app, request, error),
-        Err(misconfigured) => misconfigured.into(),
+    if !request.accepts_page() {
+        return error.into();
     }
+    // Boxed, or every check would carry room for it. A wrong name must not change the refusal.
+    let name = settings::get::<DisplayName>().boxed_local().await.inspect_err(Error::log);
+    page::explain(site, name.map_or(&site.app_name, |name| &name.0), app, error)
 }

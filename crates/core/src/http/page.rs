@@ -1,26 +1,19 @@
 //! A page with no script, for a person who has been refused on the way to an app.
 
-use super::{Request, Response};
+use super::Response;
 use crate::{
     Code, Error,
-    settings::{App, DisplayName, Site},
+    settings::{App, Site},
 };
 
 const POLICY: &str =
     "default-src 'none'; style-src 'self'; img-src 'self'; base-uri 'none'; frame-ancestors 'none'";
 
-/// For programs, and for errors that no page helps with, it is the usual JSON. `app` is the one whose
+/// For an error that no page helps with, it is the usual JSON. `app` is the one whose
 /// host was asked, if that is known.
-pub fn explain(
-    site: &Site,
-    name: &DisplayName,
-    app: Option<&App>,
-    request: &Request,
-    error: Error,
-) -> Response {
+pub fn explain(site: &Site, name: &str, app: Option<&App>, error: Error) -> Response {
     let home = app.map_or(site.url.as_str(), App::origin);
     let (title, link) = match error.code {
-        _ if !request.accepts_page() => return error.into(),
         Code::InsufficientRole => {
             let route = if app.is_some() { "/curfew/logout" } else { "/logout" };
             ("You may not open this page", Some(("Sign out", route)))
@@ -36,7 +29,7 @@ pub fn explain(
     let link = link.map(|(label, route)| {
         format!(r#"<a class="button primary" href="{home}{route}">{label}</a>"#)
     });
-    let (name, text) = (escape(&name.0), escape(&error.description.replace('`', "")));
+    let (name, text) = (escape(name), escape(&error.description.replace('`', "")));
     let base =
         if app.is_some() || error.code == Code::UnknownHost { "" } else { site.url.base_path() };
     let html = format!(

@@ -107,7 +107,7 @@ impl Request {
         self.accepts_page() && self.is_read_only()
     }
 
-    pub(super) fn accepts_page(&self) -> bool {
+    pub fn accepts_page(&self) -> bool {
         let wants_html = self.header("accept").is_some_and(|accept| accept.contains("text/html"));
         wants_html && self.bearer_token().is_none()
     }

@@ -29,7 +29,7 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
     pub async fn back_channel_notice(&self, token: &str, is_awaited: &mut bool) -> Result<Notice> {
         if !*is_awaited {
             match self.judge_notice(token, Budget::Anonymous).await {
-                Err(error) if is_in_doubt(&error) && self.is_worth_awaiting(token).await? => {}
+                Err(error) if may_be_outdated(&error) && self.is_worth_awaiting(token).await? => {}
                 Err(error) if error.status == 502 => return Err(Error { status: 400, ..error }),
                 outcome => return outcome,
             }
@@ -140,7 +140,7 @@ impl<P: Clock + Store + Outbound> Provider<'_, P> {
 }
 
 /// Whether newer documents from the provider could change this verdict.
-fn is_in_doubt(error: &Error) -> bool {
+fn may_be_outdated(error: &Error) -> bool {
     matches!(error.code, Code::UnknownKey | Code::BadSignature | Code::WrongAlgorithm)
         || error.status == 502
 }

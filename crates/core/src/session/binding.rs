@@ -4,7 +4,7 @@
 
 use super::{
     LiveSession, Record, Sessions,
-    parts::{Absence, Part, Value},
+    parts::{Part, Value, unless_ended},
     revoked,
 };
 use crate::{
@@ -63,10 +63,7 @@ impl Binding {
 
 /// The key that a session is bound to, given its stored binding. `None` if it is not bound.
 pub(super) fn device_key(record: &Record, stored: Option<Binding>) -> Result<Option<DeviceKey>> {
-    match stored {
-        None if Part::Binding.absence(record) == Absence::Ended => Err(revoked()),
-        stored => Ok(stored.and_then(|binding| binding.key)),
-    }
+    Ok(unless_ended(record, stored)?.and_then(|binding| binding.key))
 }
 
 impl<P: Clock + Store> Sessions<'_, P> {

@@ -98,6 +98,6 @@ impl<P: Clock + Store> Sessions<'_, P> {
             [self.keys.revoked_before(subject)].into_iter().chain(of_parts).collect();
         let mut values = self.platform.get_many(&keys).await?.into_iter();
         let revoked_before = parse_cut_off(values.next().flatten())?;
-        Ok(judge(subject, revoked_before, Parts::decode(id, &parts, values), purpose, users, now))
+        Ok(judge(subject, revoked_before, Parts::decode(id, parts, values), purpose, users, now))
     }
 }

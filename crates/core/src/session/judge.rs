@@ -35,7 +35,7 @@ pub(super) enum Purpose {
 /// What a visitor's token says about the key of its device.
 #[derive(Clone, Copy, PartialEq, Eq)]
 pub(super) enum KeyProof {
-    /// The token is of a session that cannot be bound.
+    /// The token is of a session that cannot be bound. If its record says otherwise, it is refused.
     Unneeded,
     Missing,
     Current,
@@ -67,18 +67,17 @@ impl Purpose {
         Self::Visit { generation: token.generation, rotates: token.kind == Kind::Refresh, proof }
     }
 
-    pub fn parts(self) -> Vec<Part> {
-        let mut parts = vec![Part::Record];
+    pub fn parts(self) -> &'static [Part] {
+        use Part::*;
         match self {
-            Self::Lookup { .. } => {}
-            Self::Watch => parts.push(Part::Recheck),
-            Self::Visit { rotates, proof, .. } => {
-                parts.extend(rotates.then_some(Part::Rotation));
-                parts.push(Part::Recheck);
-                parts.extend((proof == KeyProof::Missing).then_some(Part::Binding));
+            Self::Lookup { .. } => &[Record],
+            Self::Visit { rotates: true, proof: KeyProof::Missing, .. } => {
+                &[Record, Rotation, Recheck, Binding]
             }
+            Self::Visit { rotates: true, .. } => &[Record, Rotation, Recheck],
+            Self::Visit { proof: KeyProof::Missing, .. } => &[Record, Recheck, Binding],
+            Self::Visit { .. } | Self::Watch => &[Record, Recheck],
         }
-        parts
     }
 
     /// Whether a recheck is due, for a session whose record is live.
@@ -97,7 +96,7 @@ impl Purpose {
                     return Err(renewal_needed());
                 }
                 if rotates {
-                    Rotation::or_initial(session, parts.rotation).require_unspent(session, now)?;
+                    Rotation::or_initial(session, parts.rotation)?.require_unspent(session, now)?;
                 }
                 Ok(!parts.recheck.is_some_and(|state| state.covers_use(now)))
             }

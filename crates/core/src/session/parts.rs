@@ -83,6 +83,12 @@ fn decode<T: Value>(id: &SessionId, stored: Option<Vec<u8>>) -> Option<T> {
     store::decode::<T>(&stored?).filter(|value| value.session_id() == id)
 }
 
+/// Fails if the part is absent, and that has ended the session.
+pub(super) fn unless_ended<T: Value>(record: &Record, stored: Option<T>) -> Result<Option<T>> {
+    let has_ended = stored.is_none() && T::PART.absence(record) == Absence::Ended;
+    if has_ended { Err(revoked()) } else { Ok(stored) }
+}
+
 /// The values of one session's parts. `None` for a part that is absent, or was not read.
 #[derive(Default)]
 pub(super) struct Parts {

@@ -2,7 +2,7 @@
 
 use super::{
     LiveSession, Rechecked, Sessions, SignedIn,
-    parts::{Part, Value},
+    parts::{Part, Value, unless_ended},
 };
 use crate::{
     Code, Error, Result,
@@ -38,14 +38,14 @@ impl Value for Rotation {
 }
 
 impl Rotation {
-    pub fn or_initial(session: &LiveSession, stored: Option<Self>) -> Self {
-        stored.unwrap_or_else(|| Self {
+    pub fn or_initial(session: &LiveSession, stored: Option<Self>) -> Result<Self> {
+        Ok(unless_ended(&session.record, stored)?.unwrap_or_else(|| Self {
             id: session.id().clone(),
             generation: 0,
             at: 0,
             hint: None,
             retry_key: None,
-        })
+        }))
     }
 
     pub fn require_unspent(&self, session: &LiveSession, now: Millis) -> Result<()> {
@@ -94,7 +94,8 @@ impl<P: Clock + Store> Sessions<'_, P> {
         session: LiveSession,
         rechecked: Rechecked,
     ) -> Result<SignedIn> {
-        let Rotation { hint, .. } = Rotation::or_initial(&session, self.read_part(&session).await?);
+        let Rotation { hint, .. } =
+            Rotation::or_initial(&session, self.read_part(&session).await?)?;
         Ok(SignedIn { session, hint, is_bound: true, rechecked })
     }
 
@@ -104,7 +105,7 @@ impl<P: Clock + Store> Sessions<'_, P> {
         retry_key: Option<&str>,
         caller: &Caller,
     ) -> Result<Rotation> {
-        let rotation = Rotation::or_initial(session, self.read_part(session).await?);
+        let rotation = Rotation::or_initial(session, self.read_part(session).await?)?;
         let retry_key = retry_key.map(digest::fingerprint);
         if rotation.honours(session.generation, retry_key.as_deref(), self.platform.now()) {
             return Ok(rotation);

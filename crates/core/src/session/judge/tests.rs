@@ -51,7 +51,7 @@ fn outcome(purpose: Purpose, change: impl FnOnce(&mut Case)) -> Outcome {
     let session = LiveSession::example(&[]);
     let lifetimes = group(&[("session_idle_timeout", "1h")]);
     let parts = Parts {
-        rotation: Some(Rotation::or_initial(&session, None)),
+        rotation: Rotation::or_initial(&session, None).ok(),
         recheck: Some(RecheckState::new(session.id(), None, &lifetimes, T)),
         record: Some(session.record.clone()),
         binding: None,
