@@ -4,7 +4,7 @@ import { CurfewError } from './client-api.js';
 
 const ALGORITHM = { name: 'ECDSA', namedCurve: 'P-256', hash: 'SHA-256' };
 /** Some browsers never answer a request to open a database. */
-const PATIENCE = 5000;
+const OPEN_TIMEOUT = 5000;
 
 /**
  * Gives the stored key, after storing `fresh` if there was none. One transaction does both, so tabs agree.
@@ -12,7 +12,7 @@ const PATIENCE = 5000;
  */
 function stored(name, fresh) {
   return new Promise((resolve, reject) => {
-    setTimeout(reject, PATIENCE);
+    setTimeout(reject, OPEN_TIMEOUT);
     const opening = indexedDB.open(`${name}-device`);
     opening.onupgradeneeded = () => opening.result.createObjectStore('keys');
     opening.onerror = reject;
@@ -33,7 +33,7 @@ function encode(bytes) {
   return base64url(String.fromCharCode(...bytes));
 }
 
-/** @param {string} bytes One in each character. */
+/** @param {string} bytes One byte in each character. */
 export function base64url(bytes) {
   return btoa(bytes).replaceAll('+', '-').replaceAll('/', '_').replaceAll('=', '');
 }
@@ -73,7 +73,8 @@ export async function proofForSignIn(name, url, skew) {
 }
 
 /**
- * There are none if the key is gone. A key that cannot be read just now must not cost the session.
+ * The headers that prove a refresh. There are none if the key is gone. If the key cannot be read just now,
+ * this throws, since a refresh without a proof would lose the session.
  * @param {string} name @param {string} url @param {number} skew @returns {Promise<Record<string, string>>}
  */
 export async function proofForRefresh(name, url, skew) {

@@ -3,36 +3,36 @@
 import { DEADLINE, readJson } from './client-api.js';
 import { proofForRefresh, skewOf } from './client-device.js';
 import { sessionIdOf } from './client-session.js';
-import { COOKIE, LOCAL, MEMORY, Shelf, TAB, channel, locked } from './client-storage.js';
+import { COOKIE, LOCAL, MEMORY, FallbackStorage, TAB, channel, withLock } from './client-storage.js';
 
 /** @typedef {import('./client-session.js').Stored} Stored */
 
 /** A cookie first: every tab sees it at once, and it has room when the app has filled the storage. */
-const shelf = new Shelf(COOKIE, LOCAL, TAB, MEMORY);
+const storage = new FallbackStorage(COOKIE, LOCAL, TAB, MEMORY);
 
-/** Its next refresh is not a retry. @param {string} name */
+/** Forgets the idempotency key, so that the next refresh is not taken for a retry. @param {string} name */
 export function dropRetryKey(name) {
-  shelf.remove(`${name}-retry-key`);
+  storage.remove(`${name}-retry-key`);
 }
 
 export class Refresher {
   #api;
   #session;
   #isSigningOut;
-  #notice;
+  #onChange;
   #share;
   /** @type {Promise<boolean> | undefined} */
   #running;
 
   /**
    * @param {import('./client-api.js').Api} api @param {import('./client-session.js').Session} session
-   * @param {() => boolean} isSigningOut @param {() => void} notice Called when the session may have changed.
+   * @param {() => boolean} isSigningOut @param {() => void} onChange Called when the session may have changed.
    */
-  constructor(api, session, isSigningOut, notice) {
+  constructor(api, session, isSigningOut, onChange) {
     this.#api = api;
     this.#session = session;
     this.#isSigningOut = isSigningOut;
-    this.#notice = notice;
+    this.#onChange = onChange;
     // A tab that was opened from this one has a copy of its storage, and must not spend the old token.
     this.#share = channel(`${session.name}-refresh`, ({ tokens, id, sso }) => {
       if (session.read()?.id === id) session.keep(tokens, id, sso);
@@ -41,12 +41,12 @@ export class Refresher {
 
   /**
    * One refresh at a time for all tabs, since a refresh token works once.
-   * @param {Stored | null} seen What the caller went by.
+   * @param {Stored | null} seen The session as the caller last read it.
    * @returns {Promise<boolean>} Whether there is now something newer to try.
    */
   refresh(seen) {
     const renew = async () => !this.#isSigningOut() && this.#renew(seen);
-    this.#running ??= locked(`${this.#session.name}-refresh`, 2 * DEADLINE, renew).finally(
+    this.#running ??= withLock(`${this.#session.name}-refresh`, 2 * DEADLINE, renew).finally(
       () => (this.#running = undefined),
     );
     return this.#running;
@@ -57,11 +57,11 @@ export class Refresher {
     const session = this.#session;
     const before = session.read();
     if (before?.renewAt !== seen?.renewAt) return before !== null;
-    const tokens = await this.#ask(before);
+    const tokens = await this.#requestTokens(before);
     // A sign-out or sign-in came first, and must not be undone.
     if (tokens === undefined || this.#isSigningOut() || session.read()?.id !== before?.id) return false;
     if (tokens) {
-      // Cookies can be replaced with no word to this client.
+      // The cookies can have been replaced without this client's knowledge.
       const was = sessionIdOf(before?.logoutToken);
       const same = was && was !== sessionIdOf(tokens.logoutToken) ? null : before;
       const [id, sso] = [same?.id ?? crypto.randomUUID(), same?.sso ?? Boolean(tokens.endSessionUrl)];
@@ -69,21 +69,21 @@ export class Refresher {
     } else {
       session.lapse();
     }
-    this.#notice();
+    this.#onChange();
     return tokens !== null;
   }
 
   /**
-   * The key is made just before, so that nobody who copied the token earlier has it, and is kept until
-   * an answer comes. With it the server takes the same token again.
+   * Sends the refresh with an idempotency key, with which the server accepts the same token again. The key is
+   * made only now, so that nobody who copied the token earlier has it, and is kept until an answer comes.
    * @param {Stored | null} stored
    * @returns {Promise<import('./client-session.js').Tokens | null | undefined>} Null if the session is over,
-   *   and nothing if the browser has put off renewing it.
+   *   and undefined if the browser has put off renewing it.
    */
-  async #ask(stored) {
+  async #requestTokens(stored) {
     const { name } = this.#session;
-    const key = shelf.get(`${name}-retry-key`) ?? crypto.randomUUID();
-    shelf.put({ [`${name}-retry-key`]: key });
+    const key = storage.get(`${name}-retry-key`) ?? crypto.randomUUID();
+    storage.put({ [`${name}-retry-key`]: key });
     /** @param {number} [skew] */
     const post = async (skew) => {
       const proof = skew === undefined ? {} : await proofForRefresh(name, this.#api.url('refresh'), skew);

@@ -1,6 +1,6 @@
 /** What this browser keeps of the session that it is signed in with. */
 
-import { LOCAL, MEMORY, Shelf, TAB, cookies, orNull, parse } from './client-storage.js';
+import { LOCAL, MEMORY, FallbackStorage, TAB, cookies, orNull, parse } from './client-storage.js';
 
 /**
  * What is kept beside the access token.
@@ -25,9 +25,12 @@ import { LOCAL, MEMORY, Shelf, TAB, cookies, orNull, parse } from './client-stor
  * @property {boolean} [bound]
  */
 
-const shelf = new Shelf(LOCAL, TAB, MEMORY);
+const storage = new FallbackStorage(LOCAL, TAB, MEMORY);
 
-/** Each character of a value is one byte of its UTF-8. Part 0 is the header. @param {string} [token] @returns {{sid?: string, sub?: string, iat?: number, kid?: string}} */
+/**
+ * A token's unverified claims, or its header if `part` is 0. Each character of a value is one byte of its UTF-8.
+ * @param {string} [token] @returns {{sid?: string, sub?: string, iat?: number, kid?: string}}
+ */
 export function claimsOf(token, part = 1) {
   const claims = token?.split('.')[part]?.replaceAll('-', '+').replaceAll('_', '/');
   return parse(orNull(() => atob(claims ?? ''))) ?? {};
@@ -40,12 +43,12 @@ export function sessionIdOf(token) {
 
 export class Session {
   #keys;
-  #markKey;
-  #marks;
+  #markerKey;
+  #markerCookies;
   /** @type {string | undefined} */
-  #forgotten;
+  #forgottenId;
   /**
-   * How to leave the provider after a session that has ended by itself.
+   * How to reach the provider's logout after a session that has ended by itself.
    * @type {Pick<Stored, 'sso' | 'endSessionUrl'> | undefined}
    */
   lapsed;
@@ -55,24 +58,24 @@ export class Session {
     this.name = name;
     this.inCookies = inCookies;
     this.#keys = [`${name}-session`, `${name}-access-token`];
-    this.#markKey = `${name}-signing-out`;
-    this.#marks = cookies(new URL(base).pathname);
+    this.#markerKey = `${name}-signing-out`;
+    this.#markerCookies = cookies(new URL(base).pathname);
   }
 
   /** @returns {Stored | null} */
   read() {
-    const stored = parse(shelf.get(this.#keys[0]));
+    const stored = parse(storage.get(this.#keys[0]));
     return this.#isForgotten(stored) ? null : stored;
   }
 
   accessToken() {
-    if (this.inCookies || this.#isForgotten(parse(shelf.get(this.#keys[0])))) return null;
-    return shelf.get(this.#keys[1]);
+    if (this.inCookies || this.#isForgotten(parse(storage.get(this.#keys[0])))) return null;
+    return storage.get(this.#keys[1]);
   }
 
   /**
    * @param {Tokens} tokens @param {string} id @param {boolean} sso
-   * @returns {'browser' | 'tab' | 'page'} Who will find it.
+   * @returns {'browser' | 'tab' | 'page'} Where the session can be read from now on.
    */
   keep({ accessToken, refreshToken, logoutToken, endSessionUrl, expiresIn, bound }, id, sso) {
     /** @type {Stored} */
@@ -85,47 +88,47 @@ export class Session {
       logoutToken,
       ...(bound && accessToken && { skew: (claimsOf(accessToken).iat ?? 0) * 1000 - Date.now() }),
     };
-    const place = shelf.put({
+    const backend = storage.put({
       ...(accessToken && { [this.#keys[1]]: accessToken }),
       [this.#keys[0]]: JSON.stringify(stored),
     });
     this.lapsed = undefined;
-    if (place === LOCAL) return 'browser';
-    return place === TAB ? 'tab' : 'page';
+    if (backend === LOCAL) return 'browser';
+    return backend === TAB ? 'tab' : 'page';
   }
 
   clear() {
-    shelf.remove(...this.#keys);
+    storage.remove(...this.#keys);
   }
 
-  /** For a session that the server has refused. */
+  /** Forgets a session that the server has refused, but not how to reach the provider's logout. */
   lapse() {
     const stored = this.read();
     if (stored) this.lapsed = { sso: stored.sso, endSessionUrl: stored.endSessionUrl };
     this.clear();
   }
 
-  /** For one that another tab is clearing away. @param {string} id */
-  forgetHere(id) {
-    this.#forgotten = id;
-    new Shelf(TAB, MEMORY).remove(...this.#keys);
+  /** Hides a session from this tab, even while shared storage still holds it. @param {string} id */
+  forgetInThisTab(id) {
+    this.#forgottenId = id;
+    new FallbackStorage(TAB, MEMORY).remove(...this.#keys);
   }
 
   /**
-   * Script cannot delete HttpOnly cookies, nor always its own storage. This mark voids both, until the
-   * server has answered the sign-out or a sign-in.
-   * @param {string} mark
+   * Sets the marker: a cookie that voids the session's cookies and stored tokens, until the server has answered
+   * the sign-out or a sign-in. Script cannot delete HttpOnly cookies, and sometimes not its own storage.
+   * @param {string} marker
    */
-  setMark(mark) {
-    orNull(() => this.#marks().setItem(this.#markKey, mark));
+  setMarker(marker) {
+    orNull(() => this.#markerCookies().setItem(this.#markerKey, marker));
   }
 
-  mark() {
-    return orNull(() => this.#marks().getItem(this.#markKey));
+  marker() {
+    return orNull(() => this.#markerCookies().getItem(this.#markerKey));
   }
 
   /** @param {Stored | null} stored */
   #isForgotten(stored) {
-    return Boolean(stored?.id) && [this.#forgotten, this.mark()].includes(stored?.id);
+    return Boolean(stored?.id) && [this.#forgottenId, this.marker()].includes(stored?.id);
   }
 }

@@ -1,17 +1,20 @@
 /** What the tabs of a browser keep and share. Any of it can be full or blocked, so nothing here throws. */
 
-/** @typedef {() => Pick<Storage, 'getItem' | 'setItem' | 'removeItem'>} Place Even naming one can throw. */
+/**
+ * Somewhere to keep values. It is a function, since even naming `localStorage` can throw.
+ * @typedef {() => Pick<Storage, 'getItem' | 'setItem' | 'removeItem'>} Backend
+ */
 
 /** The longest that browsers keep a cookie, in seconds. */
-const LONGEST = 34560000;
+const MAX_COOKIE_AGE = 34560000;
 
 /** @type {Map<string, string>} */
 const values = new Map();
 
-/** What was last read from `localStorage`. A page that loses it must still know what to sign out. */
+/** What was last read from `localStorage`. A page that loses access to it must still know what to sign out. */
 const lastRead = new Map();
 
-/** @type {Place} */
+/** @type {Backend} */
 export const LOCAL = () => ({
   getItem(key) {
     orNull(() => lastRead.set(key, localStorage.getItem(key)));
@@ -23,9 +26,9 @@ export const LOCAL = () => ({
     localStorage.removeItem(key);
   },
 });
-/** @type {Place} */
+/** @type {Backend} */
 export const TAB = () => sessionStorage;
-/** @type {Place} */
+/** @type {Backend} */
 export const MEMORY = () => ({
   getItem: (key) => values.get(key) ?? null,
   setItem: (key, value) => values.set(key, value),
@@ -33,14 +36,15 @@ export const MEMORY = () => ({
 });
 export const COOKIE = ownCookies();
 
-/** On https, no sibling host can write here. @param {number} [lasts] Seconds. */
-export function ownCookies(lasts) {
-  return location.protocol === 'https:' ? cookies('/; secure', '__Host-', lasts) : cookies('/', '', lasts);
+/** Cookies that no sibling host can write, on https. @param {number} [maxAge] Seconds. @returns {Backend} */
+export function ownCookies(maxAge) {
+  const [path, prefix] = globalThis.location?.protocol === 'https:' ? ['/; secure', '__Host-'] : ['/', ''];
+  return cookies(path, prefix, maxAge);
 }
 
-/** @param {string} path With any further attributes. @returns {Place} */
-export function cookies(path, prefix = '', lasts = LONGEST) {
-  /** As the server spells its cookies. @param {string} key */
+/** @param {string} path With any further attributes. @returns {Backend} */
+export function cookies(path, prefix = '', maxAge = MAX_COOKIE_AGE) {
+  /** The start of a cookie, with its name spelt as the server spells it. @param {string} key */
   const named = (key) => `${prefix}${key.replace(/[^\w.-]/gu, '_')}=`;
   /** @param {string} key @param {string} value @param {number} seconds */
   const write = (key, value, seconds) =>
@@ -50,7 +54,7 @@ export function cookies(path, prefix = '', lasts = LONGEST) {
       const pair = document.cookie.split('; ').find((each) => each.startsWith(named(key)));
       return pair ? decodeURIComponent(pair.slice(named(key).length)) : null;
     },
-    setItem: (key, value) => write(key, value, lasts),
+    setItem: (key, value) => write(key, value, maxAge),
     removeItem: (key) => write(key, '', 0),
   });
 }
@@ -69,18 +73,21 @@ export function parse(text) {
   return orNull(() => JSON.parse(text ?? 'null'));
 }
 
-/** Keeps values in the first of several places that takes them. */
-export class Shelf {
-  #places;
+/** Keeps values in the first of several backends that accepts them. */
+export class FallbackStorage {
+  #backends;
 
-  /** @param {Place[]} places */
-  constructor(...places) {
-    this.#places = places;
+  /** @param {Backend[]} backends */
+  constructor(...backends) {
+    this.#backends = backends;
   }
 
-  /** The last place comes first: it has a value only if the others would not take it. @param {string} key */
+  /**
+   * Every value of a key, newest first: a later backend has one only if the earlier ones refused it.
+   * @param {string} key
+   */
   all(key) {
-    return this.#places.flatMap((place) => orNull(() => place().getItem(key)) ?? []).reverse();
+    return this.#backends.flatMap((backend) => orNull(() => backend().getItem(key)) ?? []).reverse();
   }
 
   /** @param {string} key @returns {string | null} */
@@ -88,47 +95,52 @@ export class Shelf {
     return this.all(key)[0] ?? null;
   }
 
-  /** @param {Record<string, string>} entries They stay together. @returns {Place | undefined} Where they went. */
+  /**
+   * @param {Record<string, string>} entries They stay together.
+   * @returns {Backend | undefined} Where they went.
+   */
   put(entries) {
-    /** @param {Place} place */
-    const takes = (place) =>
+    /** @param {Backend} backend */
+    const accepts = (backend) =>
       Object.entries(entries).every(([key, value]) => {
-        place().setItem(key, value);
-        return place().getItem(key) === value;
+        backend().setItem(key, value);
+        return backend().getItem(key) === value;
       });
-    const chosen = this.#places.find((place) => orNull(() => takes(place)));
-    new Shelf(...this.#places.filter((place) => place !== chosen)).remove(...Object.keys(entries));
+    const chosen = this.#backends.find((backend) => orNull(() => accepts(backend)));
+    new FallbackStorage(...this.#backends.filter((backend) => backend !== chosen)).remove(
+      ...Object.keys(entries),
+    );
     return chosen;
   }
 
   /** @param {string[]} keys */
   remove(...keys) {
-    for (const place of this.#places) {
-      for (const key of keys) orNull(() => place().removeItem(key));
+    for (const backend of this.#backends) {
+      for (const key of keys) orNull(() => backend().removeItem(key));
     }
   }
 }
 
 /**
- * Runs `work` while no other tab does, where the browser allows locks. If another tab is still at it
- * after `patience`, it goes ahead all the same.
- * @template T @param {string} name @param {number} patience @param {() => Promise<T>} work
+ * Runs `work` while no other tab does, where the browser allows locks. If another tab still holds the lock
+ * after `timeout`, `work` runs all the same.
+ * @template T @param {string} name @param {number} timeout @param {() => Promise<T>} work
  * @returns {Promise<T>}
  */
-export async function locked(name, patience, work) {
+export async function withLock(name, timeout, work) {
   /** @type {Promise<T> | undefined} */
   let running;
   const run = () => (running ??= work());
-  await navigator.locks?.request(name, { signal: AbortSignal.timeout(patience) }, run).catch(() => {});
+  await navigator.locks?.request(name, { signal: AbortSignal.timeout(timeout) }, run).catch(() => {});
   return run();
 }
 
 /**
- * @param {string} name @param {(message: any) => void} hear
- * @returns {(message: object) => void} Tells the other tabs.
+ * @param {string} name @param {(message: any) => void} onMessage
+ * @returns {(message: object) => void} Sends a message to the other tabs.
  */
-export function channel(name, hear) {
+export function channel(name, onMessage) {
   const opened = orNull(() => new BroadcastChannel(name));
-  opened?.addEventListener('message', ({ data }) => hear(data));
+  opened?.addEventListener('message', ({ data }) => onMessage(data));
   return (message) => opened?.postMessage(message);
 }

@@ -5,11 +5,11 @@
 
 import { Api, CurfewError, DEADLINE, reach, readJson } from './client-api.js';
 import { proofForSignIn, skewOf } from './client-device.js';
-import { Ledger } from './client-ledger.js';
 import { Refresher, dropRetryKey } from './client-refresh.js';
 import { Session, sessionIdOf } from './client-session.js';
+import { isConfirmed, statusOf } from './client-sign-out-record.js';
 import { SignOuts } from './client-sign-out.js';
-import { MEMORY, Shelf, TAB } from './client-storage.js';
+import { FallbackStorage, MEMORY, TAB } from './client-storage.js';
 import { watch } from './client-watch.js';
 
 export { CurfewError };
@@ -46,10 +46,10 @@ export { CurfewError };
 
 /** @typedef {'all' | 'device'} Scope */
 
-/** The server keeps no longer return path. */
+/** The longest return path that the server keeps. */
 const MAX_RETURN_TO = 1500;
 
-const thisTab = new Shelf(TAB, MEMORY);
+const thisTab = new FallbackStorage(TAB, MEMORY);
 
 /**
  * @param {Options} [options]
@@ -79,7 +79,6 @@ class Client extends EventTarget {
   #api;
   #session;
   #origins;
-  #ledger;
   #signOuts;
   #refresher;
   /** The sign-in that this tab last knew of. */
@@ -92,35 +91,28 @@ class Client extends EventTarget {
     this.#session = session;
     this.#origins = [api.base, ...origins].map((url) => new URL(url).origin);
     this.#id = session.read()?.id;
-    this.#ledger = new Ledger(session.name);
-    this.#signOuts = new SignOuts(
-      api,
-      session,
-      this.#ledger,
-      () => this.#notice(true),
-      (type) => this.dispatchEvent(new Event(type, { cancelable: type === 'unreachable' })),
-    );
+    this.#signOuts = new SignOuts(api, session, (name) => this.#emit(name));
     this.#refresher = new Refresher(
       api,
       session,
       () => this.signingOut,
-      () => this.#notice(),
+      () => this.#emitIfChanged(),
     );
     addEventListener('storage', (event) => {
       this.#signOuts.observe(event, this.#id);
-      this.#notice();
+      this.#emitIfChanged();
     });
     // A page in the back-forward cache hears no storage events.
-    addEventListener('pageshow', ({ persisted }) => persisted && this.#notice());
+    addEventListener('pageshow', ({ persisted }) => persisted && this.#emitIfChanged());
     watch(api, session, () => {
       session.lapse();
-      this.#notice();
+      this.#emitIfChanged();
     });
     addEventListener('online', () => this.#signOuts.retry());
     this.#signOuts.retry();
   }
 
-  /** True during a sign-out. Start no navigation then: it would cancel the trip to the provider. */
+  /** True during a sign-out. Start no navigation then: it would cancel the provider's logout. */
   get signingOut() {
     return this.#signOuts.underWay;
   }
@@ -135,7 +127,7 @@ class Client extends EventTarget {
       );
       if (response.status === 401 || this.signingOut) return null;
       const user = await readJson(response);
-      // Cookies can outlive storage. A sign-out must not then need the server to learn where to go.
+      // Cookies can outlive storage. A refresh stores the provider's logout URL again, for a later sign-out.
       const stored = session.read();
       if (session.inCookies && sessionIdOf(stored?.logoutToken) !== user.sessionId) {
         await this.#refresher.refresh(stored).catch(() => false);
@@ -245,18 +237,13 @@ class Client extends EventTarget {
 
   /** How this tab's last sign-out went, until it is dismissed. @returns {SignOutStatus | null} */
   signOutStatus() {
-    const outcome = this.#ledger.outcome();
-    // Once someone has signed in again, only a sign-out that is still to be done is news.
-    const stored = this.#session.read();
-    if (!outcome || (!outcome.pending && stored && stored.id !== outcome.id)) return null;
-    const { confirmed, pending, lost, providerRemains, scope } = outcome;
-    return { confirmed, pending, lost, providerRemains, scope };
+    return statusOf(this.#signOuts.record, this.#session.read());
   }
 
   /** Repeats a sign-out that had no answer. @returns {Promise<boolean>} Whether it is now confirmed. */
   async retrySignOut() {
     await this.#signOuts.retry();
-    return this.#ledger.outcome()?.confirmed ?? this.#ledger.pending().length === 0;
+    return isConfirmed(this.#signOuts.record);
   }
 
   /**
@@ -270,10 +257,13 @@ class Client extends EventTarget {
 
   /** Makes `signOutStatus` null. A sign-out that had no answer is still sent again. */
   dismissSignOut() {
-    this.#ledger.dismissOutcome();
+    this.#signOuts.dispatch({ type: 'dismissed' });
   }
 
-  /** In cookie mode, binding is the browser's own business. @param {string} route @param {object} body */
+  /**
+   * Sends a sign-in, with a device proof if one is wanted. In cookie mode the browser binds the session itself.
+   * @param {string} route @param {object} body
+   */
   async #postSignIn(route, body) {
     const config = this.#session.inCookies ? null : await this.#api.call('config');
     const binds = config && (await readJson(config)).deviceBinding;
@@ -284,9 +274,7 @@ class Client extends EventTarget {
   /** @param {import('./client-session.js').Tokens} tokens @param {boolean} sso */
   async #begin(tokens, sso) {
     const session = this.#session;
-    this.dismissSignOut();
-    // The provider's session is now this person's.
-    this.#ledger.owesTrip = false;
+    this.#signOuts.dispatch({ type: 'signedIn' });
     dropRetryKey(session.name);
     if (session.keep(tokens, crypto.randomUUID(), sso) === 'page' && !session.inCookies) {
       session.clear();
@@ -294,13 +282,19 @@ class Client extends EventTarget {
       const why = 'This browser will not let the site store your session. Allow site data, or clear some.';
       throw new CurfewError('storage', why, 0);
     }
-    this.#notice();
+    this.#emitIfChanged();
   }
 
-  #notice(always = false) {
-    const id = this.#session.read()?.id;
-    if (id === this.#id && !always) return;
-    this.#id = id;
-    this.dispatchEvent(new Event('change'));
+  #emitIfChanged() {
+    if (this.#session.read()?.id !== this.#id) this.#emit('change');
+  }
+
+  /**
+   * @param {'change' | 'unreachable' | 'answered'} name
+   * @returns {boolean} False if the page cancels the event.
+   */
+  #emit(name) {
+    if (name === 'change') this.#id = this.#session.read()?.id;
+    return this.dispatchEvent(new Event(name, { cancelable: name === 'unreachable' }));
   }
 }

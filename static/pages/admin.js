@@ -37,7 +37,7 @@ export async function render() {
 
   /** @param {Person} person @param {string} [news] @returns {Promise<void>} */
   async function show(person, news) {
-    // Said first: the sessions have ended even if the rest fails to load.
+    // The news is shown first, since the sessions have ended even if the rest fails to load.
     if (news) fill(results, notice(news));
     const view = await latest(personView(person, messages, (text) => show(person, text)));
     if (!view) return;

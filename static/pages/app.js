@@ -5,7 +5,7 @@ import { fill, h } from './dom.js';
 
 const { name = '', title: displayName = '', base = '', cookies } = document.documentElement.dataset;
 
-const RETRY_PATIENCE = 1000;
+const RETRY_TIMEOUT = 1000;
 
 export { base };
 export const curfew = await createClient({ baseUrl: `${base}/`, appName: name, cookies: cookies === 'true' });
@@ -31,13 +31,15 @@ export function showCard(title, ...children) {
  * that left now would lose the one answer that says what ended.
  */
 export async function settleSignOut() {
-  await Promise.race([curfew.retrySignOut(), new Promise((done) => setTimeout(done, RETRY_PATIENCE))]);
+  await Promise.race([curfew.retrySignOut(), new Promise((done) => setTimeout(done, RETRY_TIMEOUT))]);
 }
 
-/** The one way off a page. While a sign-out is under way, the trip to the provider has priority. */
 let left = false;
 
-/** @param {string} path */
+/**
+ * The one way off a page. It does nothing during a sign-out, since it would cancel the provider's logout.
+ * @param {string} path
+ */
 export function leave(path) {
   if (left || curfew.signingOut) return;
   left = true;

@@ -42,7 +42,7 @@ export function auditTrail(choose) {
   const kind = h('select', { id: 'audit-action' }, ...options);
   const messages = h('div');
   const rows = h('tbody');
-  /** The filter in force, which the fields may since have left behind. */
+  /** The filter in force. The fields may have been edited since it was applied. */
   let filter = { subject: '', action: '' };
   let before = '';
   const latest = latestOnly();

@@ -36,7 +36,7 @@ const SYSTEMS = {
 /** @param {string} userAgent */
 export function describe(userAgent) {
   const [browser, system] = [BROWSERS, SYSTEMS].map(
-    (names) => Object.entries(names).find(([, mark]) => mark.test(userAgent))?.[0],
+    (names) => Object.entries(names).find(([, pattern]) => pattern.test(userAgent))?.[0],
   );
   const program = browser ?? (system ? 'Unknown browser' : userAgent.slice(0, 60) || 'Unknown device');
   return system ? `${program} on ${system}` : program;

@@ -1,15 +1,15 @@
 /** `/login`: how the last sign-out went, or else the ways to sign in. */
 
-import { Shelf, TAB } from '../client/client-storage.js';
+import { FallbackStorage, TAB } from '../client/client-storage.js';
 import { base, curfew, leave, settleSignOut, showCard } from './app.js';
 import { action, alertOf, button, field, h } from './dom.js';
 import { showSignedOut } from './signed-out.js';
 
-const thisTab = new Shelf(TAB);
+const thisTab = new FallbackStorage(TAB);
 const query = new URLSearchParams(location.search);
 const returnTo = wantedPage();
 
-/** Anyone can write a link to this page, so the address chooses a sentence and never supplies one. */
+/** The messages for `?error=`. Anyone can write a link to this page, so no text is taken from the address. */
 const SSO_ERRORS = new Map([
   ['provider_unreachable', 'The identity provider could not be reached. Try again shortly.'],
   [

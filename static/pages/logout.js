@@ -1,18 +1,18 @@
 /** `/logout`: for a protected app to link to. It asks first, since any site can link here too. */
 
-import { Shelf, TAB } from '../client/client-storage.js';
+import { FallbackStorage, TAB } from '../client/client-storage.js';
 import { base, curfew, leave, showCard } from './app.js';
 import { button, fill, h } from './dom.js';
 import { displayName, showLeaving } from './shell.js';
 
-/** The button waits for nothing: a server that hangs, or a session that is over, leaves work for it. */
+/** Shows the buttons at once: signing out is still needed if the server hangs, or the session has ended. */
 export async function render() {
   // An app's `/curfew/logout` names the session that its own cookie had.
   const fragment = new URLSearchParams(location.hash.slice(1));
   const [also, origin] = [fragment.get('also') ?? undefined, fragment.get('app')];
   // Whoever signs in next in this tab goes back to that app, if the server lists it.
   if (origin)
-    new Shelf(TAB).put({
+    new FallbackStorage(TAB).put({
       'curfew:return_to': `${base}/api/v1/auth/handoff?${new URLSearchParams({ origin })}`,
     });
   if (also) history.replaceState(null, '', location.pathname);

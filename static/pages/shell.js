@@ -9,7 +9,7 @@ let ended = false;
 
 let isLeavingShown = false;
 
-/** Once, so that it never replaces the card that says how the sign-out went. */
+/** Shows "One moment", but only once, so that it never replaces the card that says how the sign-out went. */
 export function showLeaving() {
   if (isLeavingShown) return;
   isLeavingShown = true;
@@ -36,15 +36,15 @@ export async function requireUser() {
     curfew.addEventListener('change', toLogin);
     return null;
   }
-  // The flag is left from an earlier sign-out, and someone has since signed in from another tab.
+  // An earlier sign-out's status may be left here, if someone has since signed in from another tab.
   curfew.dismissSignOut();
-  const recheck = async () => {
+  const reloadUser = async () => {
     const now = await curfew.user().catch(() => user);
     if (!now) toLogin();
     else if (now.sessionId !== user.sessionId) location.reload();
   };
-  curfew.addEventListener('change', () => (ended || curfew.signingOut ? toLogin() : recheck()));
-  document.addEventListener('visibilitychange', () => document.hidden || recheck());
+  curfew.addEventListener('change', () => (ended || curfew.signingOut ? toLogin() : reloadUser()));
+  document.addEventListener('visibilitychange', () => document.hidden || reloadUser());
   return user;
 }
 

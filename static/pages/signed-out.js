@@ -50,7 +50,7 @@ export function showSignedOut(status, showForm) {
     if (now.pending) throw new Error('The server still does not answer.');
     showSignedOut(now, showForm);
   });
-  // A retry in the background moves no button from under the person's hand.
+  // When a background retry succeeds, only a message is added, so that no button moves as it is pressed.
   const tellOfAnswer = () =>
     curfew.signOutStatus()?.confirmed &&
     fill(messages, h('p', { class: 'notice', role: 'status' }, 'The sign-out has since gone through.'));
@@ -62,7 +62,7 @@ export function showSignedOut(status, showForm) {
     title,
     h(
       'div',
-      { class: status.confirmed ? 'mark' : 'mark warning', 'aria-hidden': 'true' },
+      { class: status.confirmed ? 'status-icon' : 'status-icon warning', 'aria-hidden': 'true' },
       status.confirmed ? '✓' : '!',
     ),
     h('h1', {}, heading),
