@@ -35,7 +35,7 @@ for (const session_mode of ['bearer', 'cookie']) {
   }
 
   describe(`in ${session_mode} mode`, () => {
-    test('many calls in two tabs refresh quietly, under one lock', async (t) => {
+    test('many calls in two tabs refresh once, under one lock, and fire no change', async (t) => {
       const first = await signedIn(t);
       const second = await load(await openTab(first.context(), blank));
       await age(first);
@@ -46,12 +46,14 @@ for (const session_mode of ['bearer', 'cookie']) {
       await first
         .context()
         .route('**/auth/refresh', (route) => until(someoneWaits).then(() => route.continue()), { times: 1 });
-      const ask = (page) =>
+      let refreshes = 0;
+      first.context().on('request', (request) => request.url().endsWith('/auth/refresh') && refreshes++);
+      const usersOf = (page) =>
         page.evaluate(async () =>
           (await Promise.all([1, 2, 3].map(() => window.curfew.user()))).map((user) => user.username),
         );
-      assert.deepEqual((await Promise.all([ask(first), ask(second)])).flat(), Array(6).fill('alice'));
-      assert.equal(await first.evaluate(() => window.changes), 1);
+      assert.deepEqual((await Promise.all([usersOf(first), usersOf(second)])).flat(), Array(6).fill('alice'));
+      assert.deepEqual([refreshes, await first.evaluate(() => window.changes)], [1, 1]);
     });
 
     test('a refresh that finishes after the sign-out is not stored', async (t) => {
@@ -99,7 +101,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       assert.deepEqual([status, sent], [401, 1]);
     });
 
-    test('a question that the sign-out’s own navigation cuts off is answered with nobody', async (t) => {
+    test('user() gives null when the sign-out’s own navigation cuts it off', async (t) => {
       const page = await signedIn(t);
       const asked = new Promise((hold) => page.route('**/auth/me', hold));
       await page.route('**/auth/logout', () => {});

@@ -1,3 +1,5 @@
+// The pages for signing in, for devices and for admins, in both modes.
+
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { startProvider } from '../provider/provider.js';

@@ -1,11 +1,15 @@
+// A sign-out that meets no fault, in both modes.
+
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
 import {
+  NO_BACK_CHANNEL,
   SPLASH,
   copyToken,
   goBack,
-  openPage,
+  leaveBy,
+  openSignedIn,
   openTab,
   press,
   providerKnows,
@@ -19,22 +23,12 @@ import { proxyTo } from '../support/http.js';
 import { freePort, serve } from '../support/process.js';
 
 for (const session_mode of ['bearer', 'cookie']) {
-  // No back channel, so that only our own sign-out can end a session.
-  const provider = await startProvider({
-    client: { backchannel_logout_uri: undefined, backchannel_logout_session_required: false },
-  });
+  const provider = await startProvider(NO_BACK_CHANNEL);
   const app = await startCurfew(null, { session_mode }, { provider });
-
-  async function signedIn(t, signIn = signInWithSso, url = app.url) {
-    const page = await openPage(t, url);
-    await signIn(page);
-    await see(page, 'Signed in as Alice Liddell');
-    return page;
-  }
 
   describe(`in ${session_mode} mode`, () => {
     test('a local user signs out with a 204, sees the splash, and gets a clean form', async (t) => {
-      const page = await signedIn(t, signInLocally);
+      const page = await openSignedIn(t, app.url, signInLocally);
       const [answer] = await Promise.all([page.waitForResponse('**/auth/logout'), signOut(page)]);
       assert.equal(answer.status(), 204);
       await see(page, SPLASH);
@@ -51,7 +45,7 @@ for (const session_mode of ['bearer', 'cookie']) {
     });
 
     test('A signs out through the provider, whose session is really gone, and B signs in as B', async (t) => {
-      const page = await signedIn(t);
+      const page = await openSignedIn(t, app.url);
       assert.equal(await providerKnows(app, page), true);
       await signOut(page);
       await see(page, SPLASH);
@@ -63,7 +57,7 @@ for (const session_mode of ['bearer', 'cookie']) {
     });
 
     test('a copied token gets 401 after the sign-out', async (t) => {
-      const page = await signedIn(t);
+      const page = await openSignedIn(t, app.url);
       const copy = await copyToken(page);
       const visible = await page.evaluate(() =>
         JSON.stringify([localStorage, sessionStorage, document.cookie]),
@@ -82,7 +76,7 @@ for (const session_mode of ['bearer', 'cookie']) {
       const strip = (headers) =>
         headers.location ? { ...headers, location: headers.location.replace(stripped, '') } : headers;
       await serve(proxyTo(app.port, { headers: strip }), port);
-      const page = await signedIn(t, signInWithSso, app.url);
+      const page = await openSignedIn(t, app.url);
       await app.logout(await copyToken(page));
       stripped = '&prompt=login&max_age=0';
       await page.reload();
@@ -92,7 +86,7 @@ for (const session_mode of ['bearer', 'cookie']) {
     });
 
     test('other tabs follow', async (t) => {
-      const page = await signedIn(t);
+      const page = await openSignedIn(t, app.url);
       const other = await openTab(page.context(), `${app.url}/sessions`);
       await see(other, 'This device');
       await signOut(page);
@@ -100,7 +94,7 @@ for (const session_mode of ['bearer', 'cookie']) {
     });
 
     test('a 401 during the sign-out starts no navigation of its own', async (t) => {
-      const page = await signedIn(t);
+      const page = await openSignedIn(t, app.url);
       const navigations = [];
       page.on(
         'request',
@@ -123,7 +117,20 @@ for (const session_mode of ['bearer', 'cookie']) {
     });
 
     test('Back after the sign-out shows nothing of the user', async (t) => {
-      const page = await signedIn(t, signInLocally);
+      const page = await openSignedIn(t, app.url, signInLocally);
+      await page.getByRole('link', { name: 'Devices' }).click();
+      await see(page, 'This device');
+      await signOut(page);
+      await see(page, SPLASH);
+      await Promise.all([page.waitForRequest(`${app.url}/login`), goBack(page)]);
+      await see(page, SPLASH);
+      assert.doesNotMatch(await page.content(), /alice/i);
+    });
+
+    // A sign-out in this browser makes Chromium drop the cached page, so the session is ended from elsewhere.
+    test('a page that Back restores from the cache is empty, and finds that the session has ended', async (t) => {
+      const page = await openSignedIn(t, app.url, signInLocally);
+      const copy = await copyToken(page);
       await page.evaluate(() =>
         addEventListener(
           'pageshow',
@@ -131,16 +138,13 @@ for (const session_mode of ['bearer', 'cookie']) {
           true,
         ),
       );
-      await page.getByRole('link', { name: 'Devices' }).click();
-      await see(page, 'This device');
-      await signOut(page);
-      await see(page, SPLASH);
+      await leaveBy(page, () => location.assign('/healthz'));
+      await page.waitForURL('**/healthz');
+      await app.logout(copy);
       await Promise.all([page.waitForRequest(`${app.url}/login`), goBack(page)]);
-      await see(page, SPLASH);
-      assert.doesNotMatch(
-        await page.evaluate(() => document.body.textContent + sessionStorage.getItem('restored')),
-        /alice/i,
-      );
+      await see(page, 'Welcome');
+      // It would be null if the page had been loaded afresh.
+      assert.equal(await page.evaluate(() => sessionStorage.getItem('restored')), '');
     });
 
     test('with no end-session endpoint the tokens die, and the splash warns of the provider', async (t) => {
@@ -148,7 +152,7 @@ for (const session_mode of ['bearer', 'cookie']) {
         config: { features: { rpInitiatedLogout: { enabled: false } } },
       });
       const app = await startCurfew(t, { session_mode }, { provider });
-      const page = await signedIn(t, signInWithSso, app.url);
+      const page = await openSignedIn(t, app.url);
       const copy = await copyToken(page);
       await signOut(page);
       await Promise.all([see(page, SPLASH), see(page, 'may still hold a session')]);
@@ -167,7 +171,7 @@ for (const session_mode of ['bearer', 'cookie']) {
           proxyTo(app.port, { path: (url) => (stripped ? url.replace(/^\/auth\/?/, '/') : url) }),
           port,
         );
-        const page = await signedIn(t, signInWithSso, app.url);
+        const page = await openSignedIn(t, app.url);
         await page.context().request.get(`${app.url}/api/v1/auth/oidc/login`, { maxRedirects: 0 });
         await signOut(page);
         await see(page, SPLASH);

@@ -30,6 +30,11 @@ export const SPLASH = 'You have been signed out successfully.';
 export const UNCONFIRMED = 'We could not confirm your sign-out.';
 export const OTHERS_REMAIN = 'Other devices may still be signed in.';
 
+/** Options for a provider that sends no logout notices, so that only our own sign-out can end a session. */
+export const NO_BACK_CHANNEL = {
+  client: { backchannel_logout_uri: undefined, backchannel_logout_session_required: false },
+};
+
 /** A fresh browser profile. The test fails on a script error or a breach of the page's policy. */
 export async function openPage(t, url, options = {}) {
   const context = await browser.newContext(options);
@@ -93,6 +98,20 @@ export async function signInAtProvider(page, account) {
 export async function signInWithSso(page, account = 'alice') {
   await press(page, 'Sign in with Single Sign-On');
   await signInAtProvider(page, account);
+}
+
+/** A fresh browser profile in which Alice has signed in. */
+export async function openSignedIn(t, url, signIn = signInWithSso) {
+  const page = await openPage(t, url);
+  await signIn(page);
+  await see(page, 'Signed in as Alice Liddell');
+  return page;
+}
+
+/** Stops the timers of the profile's pages, so that no timeout or scheduled retry fires. */
+export async function stopTimers(context) {
+  await context.clock.install({ time: Date.now() - 60_000 });
+  await context.clock.pauseAt(Date.now());
 }
 
 export async function signOut(page, item = 'Sign out') {

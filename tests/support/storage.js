@@ -9,7 +9,7 @@ export const STORAGE_FAULTS = {
         size >>= 1;
       }
     }
-    // Nor does what is removed make room.
+    // Removing an item must not make room either.
     const { setItem } = Storage.prototype;
     Storage.prototype.setItem = function (key, value) {
       if (this === localStorage) throw new DOMException('Full', 'QuotaExceededError');
@@ -32,7 +32,7 @@ export const STORAGE_FAULTS = {
   },
 };
 
-/** From now on: in `page`, and in every later page in that browser but the provider's. */
+/** Breaks storage in every later page of that browser but the provider's, and with `now` in `page` too. */
 export async function breakStorage(page, name, { now = true } = {}) {
   const script = `if (!['', '127.0.0.1'].includes(location.hostname)) ({ ${STORAGE_FAULTS[name]} })[${JSON.stringify(name)}]()`;
   await page.context().addInitScript(script);

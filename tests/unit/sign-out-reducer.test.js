@@ -1,8 +1,11 @@
-// Each transition of the browser's sign-out: a record and an event give a record and effects.
+// The reducer's transitions for a tab's own sign-out: a record and an event give a record and effects.
 
 import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
+import { NO_OUTCOME } from '../../static/client/client-sign-out-record.js';
+import { reduce } from '../../static/client/client-sign-out-reducer.js';
 import {
+  ANSWERED,
   CONFIRMED,
   FOLLOWER,
   IDLE,
@@ -12,30 +15,20 @@ import {
   PENDING,
   PROVIDER,
   REQUEST,
+  SAVE_OUTBOX,
+  SAVE_OUTCOME,
+  SAVE_PROVIDER_LOGOUT,
   STARTED,
   TOKEN,
+  check,
+  ignores,
   tokenOf,
 } from './sign-out-samples.js';
-import { NO_OUTCOME } from '../../static/client/client-sign-out-record.js';
-import { reduce } from '../../static/client/client-sign-out-reducer.js';
 
-const [SAVE_OUTCOME, SAVE_OUTBOX, SAVE_PROVIDER_LOGOUT] = [
-  { type: 'saveOutcome' },
-  { type: 'saveOutbox' },
-  { type: 'saveProviderLogout' },
-];
-const [CHANGE, ANSWERED] = ['change', 'answered'].map((name) => ({ type: 'emit', name }));
-const STOP_TIMER = { type: 'stopFollowTimer' };
 const settled = (result) => ({
   type: 'broadcast',
   message: { type: 'settled', result: { id: 'a', ...result } },
 });
-
-/** Asserts the whole transition: `changes` to the record and no others, and these effects in this order. */
-function check(record, event, changes, effects) {
-  assert.deepEqual(reduce(record, event), { record: { ...record, ...changes }, effects });
-}
-const ignores = (record, event) => check(record, event, {}, []);
 
 describe('pressing Sign out', () => {
   const after = (changes, record = IDLE) => reduce(record, { ...STARTED, ...changes }).record;
@@ -223,70 +216,6 @@ describe('a retry', () => {
     const record = { ...PENDING, outbox: [REQUEST, { id: 'b', scope: 'all', follows: 'a' }] };
     check(record, { type: 'followUpAnswered', id: 'b' }, { outbox: [REQUEST] }, [SAVE_OUTBOX]);
   });
-});
-
-describe('a sign-out in another tab', () => {
-  const FORGET = { type: 'forgetInThisTab', request: REQUEST };
-  const forgotten = (isSignedIn) => ({ type: 'forgottenInThisTab', request: REQUEST, isSignedIn });
-  const heard = (result) => ({ type: 'settledElsewhere', result: { id: 'a', ...result } });
-
-  for (const type of ['startedElsewhere', 'seenInOutbox']) {
-    test(`${type} makes this tab forget the session`, () =>
-      check(IDLE, { type, request: REQUEST }, {}, [FORGET]));
-    test(`${type} does not disturb a leader`, () =>
-      ignores({ ...LEADER, id: 'b' }, { type, request: REQUEST }));
-  }
-
-  test('is started again by a message, but not by the outbox', () => {
-    check(CONFIRMED, { type: 'startedElsewhere', request: REQUEST }, {}, [FORGET]);
-    ignores(CONFIRMED, { type: 'seenInOutbox', request: REQUEST });
-  });
-
-  test('is followed once the session is forgotten', () => {
-    const record = { ...PENDING, ...NO_OUTCOME, state: 'confirmed', id: 'old', providerLogoutTab: 'own' };
-    check(record, forgotten(false), FOLLOWER, [SAVE_OUTCOME, { type: 'startFollowTimer' }, CHANGE]);
-  });
-
-  test('is not followed if someone has signed in since', () => check(IDLE, forgotten(true), {}, [CHANGE]));
-
-  test('gives the follower its result, and lets it go', () => {
-    const provider = { providerRemains: true, providerLogoutTab: 'other' };
-    const changes = { state: 'confirmed', logoutToken: undefined, role: 'idle', ...provider };
-    check(FOLLOWER, heard({ state: 'confirmed', provider }), changes, [
-      SAVE_OUTCOME,
-      ANSWERED,
-      STOP_TIMER,
-      CHANGE,
-    ]);
-  });
-
-  test('lets the follower go when it has no answer', () => {
-    check(FOLLOWER, heard({ state: 'pending' }), { role: 'idle' }, [SAVE_OUTCOME, STOP_TIMER, CHANGE]);
-  });
-
-  test('lets the follower go when its result changes nothing', () => {
-    check({ ...CONFIRMED, role: 'follower' }, heard({ state: 'lost' }), { role: 'idle' }, [
-      STOP_TIMER,
-      CHANGE,
-    ]);
-  });
-
-  test('lets the follower go when that tab says no more', () => {
-    check(FOLLOWER, { type: 'followTimedOut' }, { role: 'idle' }, [STOP_TIMER, CHANGE]);
-    ignores(LEADER, { type: 'followTimedOut' });
-  });
-
-  test('is ignored if its result is of another request', () => {
-    ignores(FOLLOWER, heard({ id: 'b', state: 'confirmed' }));
-  });
-
-  for (const state of ['confirmed', 'alreadyEnded', 'lost']) {
-    test(`replaces the state ${state} only with confirmed`, () => {
-      const record = { ...CONFIRMED, state };
-      for (const later of ['pending', 'alreadyEnded', 'lost']) ignores(record, heard({ state: later }));
-      check(record, heard({ state: 'confirmed' }), { state: 'confirmed' }, [SAVE_OUTCOME, ANSWERED]);
-    });
-  }
 });
 
 describe('the provider’s logout', () => {

@@ -1,6 +1,8 @@
-// Records and events of one sign-out, whose id is `a`, for the tests of the browser's client.
+// Records, events and effects of one sign-out, whose id is `a`, and the check of a transition.
 
+import assert from 'node:assert/strict';
 import { INITIAL } from '../../static/client/client-sign-out-record.js';
+import { reduce } from '../../static/client/client-sign-out-reducer.js';
 
 export const tokenOf = (claims) =>
   `header.${Buffer.from(JSON.stringify(claims)).toString('base64url')}.signature`;
@@ -31,3 +33,16 @@ export const STARTED = {
   provider: PROVIDER,
   freshIds: ['fresh-1', 'fresh-2'],
 };
+
+export const [SAVE_OUTCOME, SAVE_OUTBOX, SAVE_PROVIDER_LOGOUT] = [
+  { type: 'saveOutcome' },
+  { type: 'saveOutbox' },
+  { type: 'saveProviderLogout' },
+];
+export const [CHANGE, ANSWERED] = ['change', 'answered'].map((name) => ({ type: 'emit', name }));
+
+/** Asserts the whole transition: `changes` to the record and no others, and these effects in this order. */
+export function check(record, event, changes, effects) {
+  assert.deepEqual(reduce(record, event), { record: { ...record, ...changes }, effects });
+}
+export const ignores = (record, event) => check(record, event, {}, []);

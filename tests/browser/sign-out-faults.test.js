@@ -8,12 +8,13 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
 import {
+  NO_BACK_CHANNEL,
   OTHERS_REMAIN,
   SPLASH,
   UNCONFIRMED,
   close,
   copyToken,
-  openPage,
+  openSignedIn,
   openTab,
   press,
   providerKnows,
@@ -38,10 +39,7 @@ const NETWORK_FAULTS = {
 };
 
 for (const session_mode of ['bearer', 'cookie']) {
-  // No back channel, so that only our own sign-out can end a session.
-  const provider = await startProvider({
-    client: { backchannel_logout_uri: undefined, backchannel_logout_session_required: false },
-  });
+  const provider = await startProvider(NO_BACK_CHANNEL);
   const port = await freePort();
   const app = await startCurfew(null, { session_mode }, { provider, origin: `http://localhost:${port}` });
   const network = { fault: null, route: /\/auth\/logout/, hits: 0 };
@@ -56,9 +54,7 @@ for (const session_mode of ['bearer', 'cookie']) {
     Object.assign(network, { fault: null, route: /\/auth\/logout/, hits: 0 });
     const jar = new Map();
     const { accessToken = jar.get('cameleer-access') } = await app.sso('alice', { jar });
-    const page = await openPage(t, app.url);
-    await signInWithSso(page);
-    await see(page, 'Signed in as Alice Liddell');
+    const page = await openSignedIn(t, app.url);
     const copy = await copyToken(page);
     return { page, live: () => app.live(copy, { accessToken }) };
   }
@@ -80,7 +76,7 @@ for (const session_mode of ['bearer', 'cookie']) {
 
   describe(`in ${session_mode} mode`, () => {
     for (const storage of [null, ...Object.keys(STORAGE_FAULTS)]) {
-      // To storage, a request that is dropped is like any other that gets no 204.
+      // Storage is used in the same way for every network fault, so one of them is enough.
       for (const fault of [null, ...(storage ? ['is dropped'] : Object.keys(NETWORK_FAULTS))]) {
         test(`the sign-out ${fault ?? 'goes through'}, and ${storage ?? 'storage works'}`, async (t) => {
           const { page, live } = await signedIn(t);
@@ -110,7 +106,7 @@ for (const session_mode of ['bearer', 'cookie']) {
         await see(page, 'The server still does not answer.');
         network.fault = null;
         await press(page, 'Try again');
-        // What the lost answer said, this browser cannot know.
+        // This browser cannot know what the lost answer said.
         await see(page, fault === 'loses its answer' ? OTHERS_REMAIN : SPLASH);
         assert.deepEqual(await live(), [false, false]);
         assert.equal(await page.evaluate(() => localStorage.length), 0);
@@ -140,7 +136,7 @@ for (const session_mode of ['bearer', 'cookie']) {
         const tab = await findsNobody(page.context());
         assert.deepEqual(await live(), [true, true]);
 
-        // It is sent again before the next sign-in, and that one is forced.
+        // The sign-out has gone through by the time that the next person is signed in.
         network.fault = null;
         await signInWithSso(tab, 'bob');
         await tab.waitForURL((url) => url.pathname !== '/login' && url.hostname === 'localhost');
@@ -150,9 +146,7 @@ for (const session_mode of ['bearer', 'cookie']) {
 
     test('Curfew is down, and there is no provider to go to: the page says so, and retries by itself', async (t) => {
       network.fault = null;
-      const page = await openPage(t, app.url);
-      await signInLocally(page);
-      await see(page, 'Signed in as Alice Liddell');
+      const page = await openSignedIn(t, app.url, signInLocally);
       const copy = await copyToken(page);
       Object.assign(network, { fault: 'is refused', route: /./ });
       await signOut(page);

@@ -6,6 +6,7 @@ import { createServer } from 'node:https';
 import { test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
 import {
+  NO_BACK_CHANNEL,
   SPLASH,
   UNCONFIRMED,
   copyToken,
@@ -24,9 +25,7 @@ import { privateCa } from '../support/tls.js';
 
 const [port, { key, cert }] = [await freePort(), await privateCa('*.site.test')];
 
-const provider = await startProvider({
-  client: { backchannel_logout_uri: undefined, backchannel_logout_session_required: false },
-});
+const provider = await startProvider(NO_BACK_CHANNEL);
 const app = await startCurfew(
   null,
   { session_mode: 'cookie' },
@@ -69,7 +68,7 @@ test('with no storage, the client’s own cookies carry a sign-out over TLS, and
   await page.route('**/auth/logout', (route) => route.abort());
   await signOut(page);
   await see(page, UNCONFIRMED);
-  // A sibling could write only the mark, which admits nobody.
+  // A sibling could write only the marker, which admits nobody.
   const open = (await page.context().cookies()).filter(
     ({ name, httpOnly }) => !httpOnly && !name.startsWith('__Host-'),
   );

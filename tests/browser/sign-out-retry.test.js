@@ -4,12 +4,13 @@ import assert from 'node:assert/strict';
 import { describe, test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
 import {
+  NO_BACK_CHANNEL,
   OTHERS_REMAIN,
   SPLASH,
   UNCONFIRMED,
   close,
   copyToken,
-  openPage,
+  openSignedIn,
   openTab,
   press,
   providerKnows,
@@ -17,30 +18,19 @@ import {
   signInLocally,
   signInWithSso,
   signOut,
+  stopTimers,
 } from '../support/browser.js';
 import { PASSWORD, startCurfew } from '../support/curfew.js';
 import { until } from '../support/process.js';
-import { startRedis } from '../support/redis.js';
-
-const redis = await startRedis();
 
 for (const session_mode of ['bearer', 'cookie']) {
-  const provider = await startProvider({
-    client: { backchannel_logout_uri: undefined, backchannel_logout_session_required: false },
-  });
-  const app = await startCurfew(null, { session_mode }, { provider, redis });
-
-  async function signedIn(t, signIn = signInWithSso) {
-    const page = await openPage(t, app.url);
-    await signIn(page);
-    await see(page, 'Signed in as Alice Liddell');
-    return page;
-  }
+  const provider = await startProvider(NO_BACK_CHANNEL);
+  const app = await startCurfew(null, { session_mode }, { provider });
 
   describe(`in ${session_mode} mode`, () => {
     for (const signIn of [signInLocally, signInWithSso]) {
       test(`a failed sign-out never lands on the next person (${signIn.name})`, async (t) => {
-        const first = await signedIn(t, signIn);
+        const first = await openSignedIn(t, app.url, signIn);
         const [context, alice] = [first.context(), await copyToken(first)];
         await context.route('**/auth/logout', (route) => route.fulfill({ status: 503 }));
         await signOut(first);
@@ -61,7 +51,7 @@ for (const session_mode of ['bearer', 'cookie']) {
     }
 
     test('other tabs empty at once, and say that the sign-out had no answer', async (t) => {
-      const page = await signedIn(t);
+      const page = await openSignedIn(t, app.url);
       const other = await openTab(page.context(), `${app.url}/account`);
       await see(other, 'Signed in as Alice');
       await page.context().route('**/auth/logout', () => {});
@@ -71,8 +61,10 @@ for (const session_mode of ['bearer', 'cookie']) {
     });
 
     test('a sign-out that was lost while offline is sent when the network is back', async (t) => {
-      const page = await signedIn(t, signInLocally);
+      const page = await openSignedIn(t, app.url, signInLocally);
       const copy = await copyToken(page);
+      // Otherwise a scheduled retry would send it, whether or not the client noticed the network.
+      await stopTimers(page.context());
       await page.route('**/auth/logout', (route) => route.abort());
       await signOut(page);
       await see(page, UNCONFIRMED);
@@ -82,15 +74,32 @@ for (const session_mode of ['bearer', 'cookie']) {
       await until(async () => !(await app.live(copy))[0], 'the sign-out', 30_000);
     });
 
+    test('a pending sign-out is sent again before the next sign-in with a password', async (t) => {
+      const page = await openSignedIn(t, app.url, signInLocally);
+      const copy = await copyToken(page);
+      await stopTimers(page.context());
+      await page.route('**/auth/logout', (route) => route.fulfill({ status: 503 }));
+      await signOut(page);
+      await press(page, 'Sign in again');
+      await see(page, 'Welcome');
+      await page.unroute('**/auth/logout');
+      const routes = [];
+      page.on(
+        'request',
+        (request) => request.method() === 'POST' && routes.push(request.url().split('/').pop()),
+      );
+      await signInLocally(page, 'bob');
+      await see(page, 'Signed in as bob');
+      assert.deepEqual([routes, await app.live(copy)], [['logout', 'login'], [false]]);
+    });
+
     test('a page that sends a pending sign-out again stays for its answer, in any tab', async (t) => {
-      const first = await signedIn(t, signInLocally);
+      const first = await openSignedIn(t, app.url, signInLocally);
       const context = first.context();
       await first.route('**/auth/logout', (route) => route.fulfill({ status: 503 }));
       await signOut(first);
       await see(first, UNCONFIRMED);
-      // With the timers stopped, no page's patience runs out.
-      await context.clock.install({ time: Date.now() - 60_000 });
-      await context.clock.pauseAt(Date.now());
+      await stopTimers(context);
       const page = await context.newPage();
       const held = new Promise((hold) => page.route('**/auth/logout', hold, { times: 1 }));
       await page.goto(`${app.url}/account`, { waitUntil: 'commit' });
@@ -108,7 +117,7 @@ for (const session_mode of ['bearer', 'cookie']) {
     });
 
     test('a sign-out of two sessions is not confirmed by a retry that ends only one', async (t) => {
-      const page = await signedIn(t, signInLocally);
+      const page = await openSignedIn(t, app.url, signInLocally);
       const jar = new Map();
       const { logoutToken, accessToken = jar.get('cameleer-access') } = await app.login('bob', { jar });
       const copies = [await copyToken(page), { accessToken }];
@@ -130,7 +139,7 @@ for (const session_mode of ['bearer', 'cookie']) {
     });
 
     test('a sign-out made offline reaches both the server and the provider on the next visit', async (t) => {
-      const page = await signedIn(t);
+      const page = await openSignedIn(t, app.url);
       const [context, copy] = [page.context(), await copyToken(page)];
       await context.setOffline(true);
       await Promise.all([
@@ -145,7 +154,7 @@ for (const session_mode of ['bearer', 'cookie']) {
     });
 
     test('a sign-out stays pending through a second press, and through an app that clears its storage', async (t) => {
-      const page = await signedIn(t, signInLocally);
+      const page = await openSignedIn(t, app.url, signInLocally);
       const [context, copy] = [page.context(), await copyToken(page)];
       // With the store down, only a request that names no session is answered.
       await context.route('**/auth/logout', (route) =>
@@ -166,7 +175,7 @@ for (const session_mode of ['bearer', 'cookie']) {
 
     if (session_mode === 'cookie') {
       test('a sign-out that only the cookies could name is called unconfirmed once they are replaced', async (t) => {
-        const page = await signedIn(t, signInLocally);
+        const page = await openSignedIn(t, app.url, signInLocally);
         const context = page.context();
         await page.evaluate(() => localStorage.clear());
         await context.route(/auth\/(logout|me)/, (route) => route.fulfill({ status: 503 }));
