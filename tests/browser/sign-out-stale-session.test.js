@@ -59,9 +59,12 @@ for (const session_mode of ['bearer', 'cookie']) {
           .context()
           .request.post(`${app.url}/api/v1/auth/login`, { data: { username: 'bob', password: PASSWORD } });
         const bob = await copyToken(page);
+        // A later retry of the marker would end Bob's session here too, but not on his other device.
+        const jar = new Map();
+        await app.login('bob', { jar });
         await signOut(page);
         await see(page, SPLASH);
-        assert.deepEqual(await app.live(bob), [false]);
+        assert.deepEqual(await app.live(bob, { accessToken: jar.get('cameleer-access') }), [false, false]);
       });
     }
   });
