@@ -33,6 +33,8 @@ pub struct PrivateComponent {
     /// The variable in which each caller is given the component's id.
     pub variable: &'static str,
     pub callers: &'static [Component],
+    /// What is lost under a manifest from before the component, in words that follow "so".
+    pub if_not_called: &'static str,
 }
 
 impl PrivateComponent {
@@ -40,13 +42,19 @@ impl PrivateComponent {
         component: Counter,
         variable: "counter_component",
         callers: &[LoginRedirect, IssueToken, Logout, Account, ProviderEvents, Examiner],
+        if_not_called: "a request can wait for ever for a store that hangs",
     };
-    pub const HASHER: Self =
-        Self { component: Hasher, variable: "hasher_component", callers: &[IssueToken] };
+    pub const HASHER: Self = Self {
+        component: Hasher,
+        variable: "hasher_component",
+        callers: &[IssueToken],
+        if_not_called: "many sign-ins at once can take all of a node's memory",
+    };
     pub const EXAMINER: Self = Self {
         component: Examiner,
         variable: "examiner_component",
         callers: &[VerifyToken, Handoff, Guard],
+        if_not_called: "the session of someone who only browses is never rechecked",
     };
     pub const ALL: &[Self] = &[Self::COUNTER, Self::HASHER, Self::EXAMINER];
 }
