@@ -1,13 +1,12 @@
 //! Talking to a live deployment as one of its local users.
 
 use crate::{
-    Global,
-    output::wrong_call,
+    options::Global,
+    output::usage_error,
     tenants::{self, Tenant},
     web::{Reply, Web},
 };
 use anyhow::{Context, Result, ensure};
-use cookie::Cookie;
 use curfew_core::settings::{PublicUrl, Secret};
 use serde_json::{Value, json};
 use std::collections::BTreeMap;
@@ -27,12 +26,7 @@ impl Deployment {
     pub fn find(global: &Global, name: Option<&String>, url: Option<&String>) -> Result<Self> {
         let tenant = match url {
             Some(url) => {
-                let mut tenant = Tenant {
-                    name: "--url".to_owned(),
-                    file: None,
-                    settings: BTreeMap::new(),
-                    clash: None,
-                };
+                let mut tenant = Tenant::new("--url", None, BTreeMap::new());
                 tenant.set("public_url", url.clone());
                 tenant.name = url.trim().to_owned();
                 tenant
@@ -43,7 +37,7 @@ impl Deployment {
     }
 
     pub fn of(global: &Global, tenant: Tenant) -> Result<Self> {
-        let url = tenant.group().map_err(|error| wrong_call(error.to_string()))?;
+        let url = tenant.group().map_err(|error| usage_error(error.to_string()))?;
         Ok(Self { tenant, url, web: global.web() })
     }
 
@@ -64,14 +58,10 @@ impl Deployment {
         )?;
         expect(&reply, 200, "Signing in")?;
         let token = |field: &str, suffix: &str| {
-            let mut cookies =
-                reply.headers("set-cookie").filter_map(|header| Cookie::parse(header).ok());
-            let in_cookie = cookies
-                .find(|cookie| cookie.name().ends_with(suffix))
-                .map(|c| c.value().to_owned());
+            let cookie = reply.cookies().find(|cookie| cookie.name().ends_with(suffix));
             reply
                 .field(field)
-                .or(in_cookie)
+                .or(cookie.map(|cookie| cookie.value().to_owned()))
                 .context("The answer holds no tokens. Is this Curfew's URL?")
         };
         Ok(Tokens {

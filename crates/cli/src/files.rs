@@ -1,7 +1,8 @@
 //! Reading files as people really save them, and writing so that nothing is lost.
 
-use crate::output::{self, wrong_call};
+use crate::output::{self, usage_error};
 use anyhow::{Context, Result, bail};
+use curfew_manifest::line_of;
 use std::{
     fs::{self, File},
     io::{Read, Write},
@@ -13,7 +14,7 @@ pub const MAX_BYTES: u64 = 16 * 1024 * 1024;
 
 pub fn read_text(path: &Path) -> Result<String> {
     let read = || decode_from(File::open(path)?);
-    read().map_err(|error| wrong_call(format!("{}: {error}", path.display())))
+    read().map_err(|error| usage_error(format!("{}: {error}", path.display())))
 }
 
 /// A link that leads nowhere is an error, and not a missing file.
@@ -51,10 +52,6 @@ pub fn decode_from(source: impl Read) -> Result<String> {
         .trim_end_matches('\u{1a}')
         .replace("\r\n", "\n")
         .replace('\r', "\n"))
-}
-
-pub fn line_of(text: &str, offset: usize) -> usize {
-    text.bytes().take(offset).filter(|byte| *byte == b'\n').count() + 1
 }
 
 /// The folder that `path` is in, never empty.
@@ -112,6 +109,15 @@ fn staged(path: &Path, content: impl AsRef<[u8]>) -> Result<NamedTempFile> {
     Ok(file)
 }
 
+/// A file that is ready to replace `path` or what it links to, with the same permissions.
+fn staged_over(path: &Path, content: impl AsRef<[u8]>) -> Result<NamedTempFile> {
+    let file = staged(&identity(path), content)?;
+    if let Ok(present) = fs::metadata(path) {
+        file.as_file().set_permissions(present.permissions())?;
+    }
+    Ok(file)
+}
+
 /// Makes a file that only its owner can read. Fails if there is one already.
 pub fn create(path: &Path, text: &str) -> Result<()> {
     let write =
@@ -127,19 +133,12 @@ pub fn replace_privately(path: &Path, text: &str) -> Result<()> {
 
 /// Replaces a file in one step. A link stays a link, and the permissions stay as they were.
 pub fn replace(path: &Path, text: &str) -> Result<()> {
-    let write = || {
-        let path = identity(path);
-        let file = staged(&path, text)?;
-        if let Ok(metadata) = fs::metadata(&path) {
-            file.as_file().set_permissions(metadata.permissions())?;
-        }
-        anyhow::Ok(file.persist(path).map(drop)?)
-    };
+    let write = || anyhow::Ok(staged_over(path, text)?.persist(identity(path)).map(drop)?);
     write().with_context(|| format!("cannot write {}", path.display()))
 }
 
-/// Rewrites a file, which may be missing, as UTF-8 with the line ends it had. Commands that edit in
-/// one folder take turns, so neither loses the other's change.
+/// Rewrites a file, which may be missing, as UTF-8 with the line ends it had. The folder is
+/// locked meanwhile, so that no other command's change is lost.
 pub fn edit(path: &Path, change: impl FnOnce(&str) -> Result<String>) -> Result<()> {
     fs::create_dir_all(folder_of(path))?;
     let _lock = lock(folder_of(path))?;
@@ -189,15 +188,13 @@ impl Batch {
     pub fn commit(self) -> Result<Vec<PathBuf>> {
         let failed = |path: &Path| format!("cannot write {}", path.display());
         let stage = |Pending { path, content, mode }: &Pending| {
-            let file = staged(&identity(path), content)?;
-            match fs::metadata(path) {
-                Ok(present) => file.as_file().set_permissions(present.permissions())?,
+            let file = staged_over(path, content)?;
+            if !path.exists() {
                 #[cfg(unix)]
-                Err(_) => file
-                    .as_file()
-                    .set_permissions(std::os::unix::fs::PermissionsExt::from_mode(*mode))?,
+                file.as_file()
+                    .set_permissions(std::os::unix::fs::PermissionsExt::from_mode(*mode))?;
                 #[cfg(not(unix))]
-                Err(_) => _ = mode,
+                let _ = mode;
             }
             anyhow::Ok(file)
         };
@@ -213,6 +210,14 @@ impl Batch {
 
 /// `text` with `addition` on lines of its own at the end.
 pub fn appended(text: &str, addition: &str) -> String {
-    let gap = if text.is_empty() || text.ends_with('\n') { "" } else { "\n" };
-    format!("{text}{gap}{addition}")
+    let line_end = if text.is_empty() || text.ends_with('\n') { "" } else { "\n" };
+    format!("{text}{line_end}{addition}")
+}
+
+/// The text of a `.gitignore` that also lists each of `patterns`.
+pub fn ignoring(text: &str, patterns: &[&str]) -> String {
+    let lines = || text.lines().map(|line| line.trim().trim_start_matches('/'));
+    let is_listed = |own: &str| lines().any(|line| line == own || line == own.trim_matches('/'));
+    let missing = patterns.iter().filter(|pattern| !is_listed(pattern));
+    missing.fold(text.to_owned(), |text, pattern| appended(&text, &format!("{pattern}\n")))
 }

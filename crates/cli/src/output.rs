@@ -9,20 +9,26 @@ pub const GOOD: Style = AnsiColor::Green.on_default().bold();
 pub const UNSURE: Style = AnsiColor::Yellow.on_default().bold();
 pub const BAD: Style = AnsiColor::Red.on_default().bold();
 
-/// The call itself is wrong, or a file that it names: exit code 2.
+/// An error in the command line, or in a file that it names. The exit code is 2.
 #[derive(Debug)]
-pub struct WrongCall(String);
+pub struct UsageError(String);
 
-impl fmt::Display for WrongCall {
+impl fmt::Display for UsageError {
     fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
         f.write_str(&self.0)
     }
 }
 
-impl std::error::Error for WrongCall {}
+impl std::error::Error for UsageError {}
 
-pub fn wrong_call(message: impl Into<String>) -> anyhow::Error {
-    WrongCall(message.into()).into()
+pub fn usage_error(message: impl Into<String>) -> anyhow::Error {
+    UsageError(message.into()).into()
+}
+
+/// An error with this message, and the exit code of the worst of its causes.
+pub fn summarize(causes: &[&anyhow::Error], message: String) -> anyhow::Error {
+    let is_usage = causes.iter().any(|cause| cause.is::<UsageError>());
+    if is_usage { usage_error(message) } else { anyhow::anyhow!(message) }
 }
 
 /// A closed pipe, as with `| head`, is no error.
@@ -53,7 +59,7 @@ pub fn fail(error: &anyhow::Error, json: bool) -> ExitCode {
         say_json(&serde_json::json!({ "ok": false, "error": message }));
     }
     _ = writeln!(anstream::stderr(), "{BAD}error:{BAD:#} {}", printable(&message));
-    ExitCode::from(if error.is::<WrongCall>() { 2 } else { 1 })
+    ExitCode::from(if error.is::<UsageError>() { 2 } else { 1 })
 }
 
 /// Messages quote what servers said, which must not steer the terminal.

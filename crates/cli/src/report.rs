@@ -115,8 +115,9 @@ impl Report {
         Self { tenant: tenant.name.clone(), verdict: None, checks: Vec::new() }
     }
 
-    pub fn add(&mut self, check: &'static str, finding: Finding) {
-        self.checks.push(Check { check, finding });
+    /// Adds a check's finding, if it has one.
+    pub fn add(&mut self, check: &'static str, finding: impl Into<Option<Finding>>) {
+        self.checks.extend(finding.into().map(|finding| Check { check, finding }));
     }
 
     pub fn status_of(&self, check: &str) -> Option<Status> {

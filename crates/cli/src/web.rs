@@ -1,6 +1,7 @@
 //! HTTP for the commands. Each request has a deadline and a size limit, and follows no redirect.
 
 use anyhow::{Result, anyhow};
+use cookie::Cookie;
 use curfew_core::{
     error::excerpt,
     oidc::{MAX_REDIRECTS, redirect_within},
@@ -27,12 +28,17 @@ impl Reply {
         self.answer.status
     }
 
-    pub fn headers(&self, name: &str) -> impl Iterator<Item = &str> {
+    fn headers(&self, name: &str) -> impl Iterator<Item = &str> {
         self.headers.get_all(name).iter().filter_map(|value| value.to_str().ok())
     }
 
     pub fn header(&self, name: &str) -> Option<&str> {
         self.headers(name).next()
+    }
+
+    /// The cookies that the answer sets.
+    pub fn cookies(&self) -> impl Iterator<Item = Cookie<'_>> {
+        self.headers("set-cookie").filter_map(|line| Cookie::parse(line).ok())
     }
 
     /// `null` if the body is not JSON.

@@ -1,20 +1,18 @@
 //! Finding the built application, and fitting its manifest to a tenant.
 
-use super::manifest::Manifest;
 use crate::{
-    files,
-    output::{self, wrong_call},
+    files, manifest,
+    output::{self, usage_error},
 };
 use anyhow::{Context, Result, ensure};
 use curfew_core::digest;
+use curfew_manifest::{Manifest, Node};
 use std::{
     env,
     path::{Path, PathBuf, absolute},
     process::Command,
 };
 use toml::Value;
-
-const MANIFEST: &str = "spin.toml";
 
 #[derive(Clone)]
 pub struct App {
@@ -27,10 +25,10 @@ pub struct App {
 /// then beside this program as in the release archive, then in the checkout that built it.
 pub fn locate(from: Option<&Path>) -> Result<Option<PathBuf>> {
     if let Some(path) = from {
-        return Ok(Some(if path.is_dir() { path.join(MANIFEST) } else { path.to_owned() }));
+        return Ok(Some(if path.is_dir() { path.join(manifest::NAME) } else { path.to_owned() }));
     }
     let folders = [PathBuf::new()].into_iter().chain(beside_program()?);
-    Ok(folders.map(|folder| folder.join(MANIFEST)).find(|path| path.exists()))
+    Ok(folders.map(|folder| folder.join(manifest::NAME)).find(|path| path.exists()))
 }
 
 /// Where Curfew's files are if this program is in the release archive, and if it is in a checkout.
@@ -43,13 +41,13 @@ impl App {
     /// `from` is as for `locate`, or a git URL.
     pub fn find(from: Option<&str>) -> Result<Self> {
         let path = match from {
-            Some(url) if is_git_url(url) => Some(build_from_git(url)?.join(MANIFEST)),
+            Some(url) if is_git_url(url) => Some(build_from_git(url)?.join(manifest::NAME)),
             _ => locate(from.map(Path::new))?,
         };
-        let path = path.ok_or_else(|| wrong_call("there is no spin.toml here. Give --from a built checkout, an unpacked release, or Curfew's git URL"))?;
-        let manifest = Manifest::read(&path)?;
-        if !manifest.has_curfew() {
-            return Err(wrong_call(format!(
+        let path = path.ok_or_else(|| usage_error("there is no spin.toml here. Give --from a built checkout, an unpacked release, or Curfew's git URL"))?;
+        let manifest = manifest::read(&path)?;
+        if !manifest::has_curfew(&manifest) {
+            return Err(usage_error(format!(
                 "{} has no Curfew in it, so the app would be served with no sign-in. Add it with `curfew add --guard COMPONENT --public-url URL`, or give --from Curfew's own folder",
                 path.display()
             )));
@@ -66,83 +64,50 @@ impl App {
         Ok(Self { folder, manifest })
     }
 
-    /// Spin's routes cannot use variables. Each gets a twin below the base path, and stays itself for
+    /// Spin's routes cannot use variables. Each gets a copy below the base path, and stays itself for
     /// a proxy that strips it. Returns whether anything was added.
     pub fn add_base_path(&mut self, base: &str) -> bool {
-        let triggers =
-            self.manifest.table.get_mut("trigger").and_then(|trigger| trigger.get_mut("http"));
-        let Some(triggers) = triggers.and_then(Value::as_array_mut) else { return false };
-        let route = |trigger: &Value| trigger.get("route")?.as_str().map(str::to_owned);
-        let routes: Vec<String> = triggers.iter().filter_map(route).collect();
-        if routes.contains(&format!("{base}/api/v1/auth/me")) {
+        let triggers = self.manifest.triggers();
+        let is_taken = |route: &str| triggers.iter().any(|each| each.public_route() == Some(route));
+        if is_taken(&format!("{base}/api/v1/auth/me")) {
             return false;
         }
-        let mut twins = Vec::new();
-        for trigger in triggers.iter() {
-            let Some(prefixed) = route(trigger).map(|route| format!("{base}{route}")) else {
-                continue;
-            };
-            if let Some(mut twin) =
-                trigger.as_table().cloned().filter(|_| !routes.contains(&prefixed))
-            {
-                twin.remove("id");
-                twin.insert("route".to_owned(), prefixed.into());
-                twins.push(Value::Table(twin));
-            }
-        }
-        let added = !twins.is_empty();
-        triggers.extend(twins);
-        added
+        let copy = |trigger: &Node| {
+            let route = format!("{base}{}", trigger.public_route()?);
+            let mut copy = trigger.value.as_table().filter(|_| !is_taken(&route))?.clone();
+            copy.remove("id");
+            copy.insert("route".to_owned(), route.into());
+            Some(Value::Table(copy))
+        };
+        let copies: Vec<_> = triggers.iter().filter_map(copy).collect();
+        let all = self.manifest.table.get_mut("trigger").and_then(|kinds| kinds.get_mut("http"));
+        let Some(all) = all.and_then(Value::as_array_mut) else { return false };
+        all.extend_from_slice(&copies);
+        !copies.is_empty()
     }
 
     /// Prepares the manifest to be written somewhere else. `place` says where each `.wasm` file is then.
     pub fn relocate(&mut self, mut place: impl FnMut(&Path) -> Result<String>) -> Result<String> {
-        let mut relocate = |path: Option<&mut Value>| {
-            if let Some(Value::String(path)) = path {
-                *path = place(&self.folder.join(&*path))?;
-            }
-            anyhow::Ok(())
-        };
-        let (mut components, mut dependencies) = (Vec::new(), Vec::new());
-        for (section, value) in &mut self.manifest.table {
-            match section.as_str() {
-                "component" => components.extend(children(value)),
-                "trigger" => {
-                    let triggers = children(value).flat_map(children);
-                    for (key, value) in triggers.filter_map(Value::as_table_mut).flatten() {
-                        match key.as_str() {
-                            "component" => components.push(value),
-                            "dependencies" => {
-                                dependencies.extend(children(value).flat_map(children))
-                            }
-                            _ => {}
-                        }
-                    }
-                }
-                _ => {}
-            }
-        }
-        for component in components.into_iter().filter_map(Value::as_table_mut) {
+        let original = self.manifest.clone();
+        let (components, triggers) = (original.components(), original.triggers_of_every_kind());
+        let lists = triggers.iter().flat_map(|trigger| trigger.entries("dependencies"));
+        let dependencies = lists
+            .flat_map(|list| list.children())
+            .chain(components.iter().flat_map(|component| component.entries("dependencies")));
+        let sources = components.iter().map(|component| (component.clone(), "source"));
+        for (node, key) in sources.chain(dependencies.map(|dependency| (dependency, "path"))) {
+            let Some(table) = self.manifest.table_at(&node) else { continue };
             ensure!(
-                !component.contains_key("files"),
+                !table.contains_key("files"),
                 "a manifest that mounts `files` cannot be moved; put the base path in its routes yourself"
             );
-            component.remove("build");
-            relocate(component.get_mut("source"))?;
-            dependencies.extend(component.get_mut("dependencies").into_iter().flat_map(children));
+            table.remove("build");
+            if let Some(Value::String(path)) = table.get_mut(key) {
+                *path = place(&self.folder.join(&*path))?;
+            }
         }
-        dependencies.into_iter().try_for_each(|dependency| relocate(dependency.get_mut("path")))?;
         Ok(self.manifest.table.to_string())
     }
-}
-
-fn children(value: &mut Value) -> std::vec::IntoIter<&mut Value> {
-    let children = match value {
-        Value::Table(table) => table.iter_mut().map(|(_, child)| child).collect(),
-        Value::Array(items) => items.iter_mut().collect(),
-        _ => Vec::new(),
-    };
-    children.into_iter()
 }
 
 pub fn is_git_url(text: &str) -> bool {

@@ -1,15 +1,14 @@
 //! The folder that `curfew render` writes. It replaces only what an earlier run wrote there.
 
-use super::{kube::secret_key, manifest::Manifest};
-use crate::{files, tenants::secret_keys};
+use super::kube::secret_key;
+use crate::{files, manifest, tenants};
 use anyhow::{Context, Result, bail, ensure};
 use std::{
     fs,
     path::{Path, PathBuf},
 };
 
-const MARK: &str = "# Written by `curfew render`, which replaces it on each run.\n";
-const IGNORED: &str = ".env\n.spin/\nkube-secret/\n";
+const MARKER: &str = "# Written by `curfew render`, which replaces it on each run.\n";
 
 /// The `.wasm` files to copy.
 #[derive(Default)]
@@ -47,44 +46,44 @@ pub struct Folder {
     old_secrets: Vec<String>,
 }
 
-pub fn is_marked(path: &Path) -> bool {
-    files::read_text(path).is_ok_and(|text| text.starts_with(MARK))
+pub fn is_rendered(path: &Path) -> bool {
+    files::read_text(path).is_ok_and(|text| text.starts_with(MARKER))
 }
 
 impl Folder {
     pub fn claim(path: &Path) -> Result<Self> {
         let is_empty = fs::read_dir(path).map_or(true, |mut entries| entries.next().is_none());
         ensure!(
-            is_empty || is_marked(&path.join("spin.toml")),
+            is_empty || is_rendered(&path.join("spin.toml")),
             "{} holds other files, and is left as it is. Choose another --out",
             path.display()
         );
         for file in [".env", "spinapp.yaml"].map(|name| path.join(name)) {
-            if file.exists() && !is_marked(&file) {
+            if file.exists() && !is_rendered(&file) {
                 bail!(
                     "{} was not written by `curfew render`, and is left as it is. Move it away, or choose another --out",
                     file.display()
                 );
             }
         }
-        let mut old_secrets: Vec<_> = secret_keys().into_iter().map(str::to_owned).collect();
-        if let Ok(old) = Manifest::read(&path.join("spin.toml")) {
+        let mut old_secrets: Vec<_> =
+            tenants::keys().filter(|key| tenants::is_secret(key)).map(str::to_owned).collect();
+        if let Ok(old) = manifest::read(&path.join("spin.toml")) {
             let names =
                 old.section("variables").into_iter().map(|variable| variable.name().to_owned());
-            old_secrets.extend(names.filter(|name| old.is_secret(name)));
+            old_secrets.extend(names.filter(|name| old.marks_secret(name)));
         }
         Ok(Self { path: path.to_owned(), old_secrets })
     }
 
     pub fn write(&self, manifest: &str, spin_app: &str, components: &Components) -> Result<()> {
         for (name, text) in [("spin.toml", manifest), ("spinapp.yaml", spin_app)] {
-            files::replace(&self.path.join(name), &format!("{MARK}{text}"))?;
+            files::replace(&self.path.join(name), &format!("{MARKER}{text}"))?;
         }
         // Lines that were added keep other secrets out of a commit, such as a runtime config.
         files::edit(&self.path.join(".gitignore"), |text| {
-            let text = if text.is_empty() { MARK } else { text };
-            let missing = IGNORED.lines().filter(|line| !text.lines().any(|other| other == *line));
-            Ok(files::appended(text, &missing.flat_map(|line| [line, "\n"]).collect::<String>()))
+            let text = if text.is_empty() { MARKER } else { text };
+            Ok(files::ignoring(text, &[".env", ".spin/", "kube-secret/"]))
         })?;
         for Component { place, bytes } in &components.0 {
             let path = self.path.join(place);
@@ -107,7 +106,7 @@ impl Folder {
                 files::replace(path, text)
             }
         };
-        write(&self.path.join(".env"), &format!("{MARK}{env}"))?;
+        write(&self.path.join(".env"), &format!("{MARKER}{env}"))?;
         let file_of = |name: &str| self.path.join("kube-secret").join(secret_key(name));
         let mut stale = self.old_secrets.clone();
         for (name, value) in secrets {

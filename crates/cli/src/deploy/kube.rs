@@ -1,6 +1,7 @@
 //! A SpinKube `SpinApp` (core.spinkube.dev/v1alpha1). Secrets are referred to, never included.
 
-use super::manifest::Manifest;
+use crate::manifest::is_secret;
+use curfew_manifest::Manifest;
 use serde_json::json;
 use std::collections::BTreeMap;
 
@@ -29,7 +30,7 @@ pub fn spin_app(
     let image =
         json!(image.map_or_else(|| format!("registry.example.com/{name}:latest"), str::to_owned));
     let entries = variables.iter().map(|(key, value)| {
-        let source = if manifest.is_secret(key) {
+        let source = if is_secret(manifest, key) {
             let key = json!(secret_key(key));
             format!("valueFrom:\n        secretKeyRef: {{ name: {name}, key: {key} }}")
         } else {

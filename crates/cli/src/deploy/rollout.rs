@@ -6,7 +6,7 @@ use std::path::Path;
 
 /// `changed` is the file that was written. If it is only a copy, this also warns.
 pub fn steps(tenant: &Tenant, changed: &Path) -> String {
-    if folder::is_marked(changed) {
+    if folder::is_rendered(changed) {
         output::warn(
             "the next `curfew render` replaces this file. Make the change in the tenant that it is rendered from too",
         );

@@ -1,6 +1,6 @@
 //! Starting Spin.
 
-use super::{StoreArgs, find_spin::Spin};
+use super::{find_spin::Spin, store::StoreArgs};
 use crate::tenants::{env_name, key_of};
 use anyhow::{Context, Result};
 use std::{

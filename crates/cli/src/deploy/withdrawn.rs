@@ -1,13 +1,14 @@
-//! A secret, a password or a role that was withdrawn in a rendered folder alone. Rendering again
+//! Finds a secret, a password or a role that was removed only in a rendered folder. Rendering again
 //! would bring it back, and with it the tokens that it had ended.
 
-use super::{kube::secret_key, manifest::Manifest};
+use super::kube::secret_key;
 use crate::{
-    files, secret,
-    tenants::{env_file, parse_alone},
+    files,
+    tenants::{env_file, parse_alone, split_secrets},
 };
 use anyhow::{Context, Result, ensure};
 use curfew_core::settings::LocalUsers;
+use curfew_manifest::Manifest;
 use std::{
     collections::{BTreeMap, BTreeSet},
     path::Path,
@@ -53,7 +54,7 @@ pub fn refuse_return(
 }
 
 fn secrets(text: &str) -> Grants {
-    secret::split(text).collect()
+    split_secrets(text).collect()
 }
 
 fn passwords_and_roles(text: &str) -> Grants {

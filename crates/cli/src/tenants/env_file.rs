@@ -1,14 +1,18 @@
 //! `.env` files. Values are taken as typed. Spin's reader, dotenvy, expands `$` and drops inner
 //! quotes, which silently ruins an unquoted hash or JSON; so what we write is always safe for it.
 
-use super::{Home, Setting, VARIABLE_PREFIX, key_of};
-use crate::{files, output::wrong_call};
+use super::{
+    settings::{VARIABLE_PREFIX, env_name, key_of},
+    tenant::{Entry, Location},
+};
+use crate::{files, output::usage_error};
 use anyhow::Result;
+use curfew_manifest::line_of;
 use std::{collections::BTreeMap, ops::Range, path::Path};
 
 pub const NAME: &str = ".env";
 
-struct Entry {
+struct Assignment {
     name: String,
     value: String,
     /// From the name to the end of the value.
@@ -16,34 +20,39 @@ struct Entry {
 }
 
 /// The file, if there is one, and then the process's environment: the last of a name counts.
-pub fn environment(path: &Path) -> Result<Vec<(String, Setting)>> {
+pub fn environment(path: &Path) -> Result<Vec<(String, Entry)>> {
     // A folder of this name is often Python's. But a dead link is settings that were meant to apply.
     if path.symlink_metadata().is_ok() && !path.is_file() && !path.is_dir() {
-        return Err(wrong_call(format!(
+        return Err(usage_error(format!(
             "{} is not a file that can be read. If it is a link, mend it or remove it",
             path.display()
         )));
     }
     let text = if path.is_file() { files::read_text(path)? } else { String::new() };
-    let from_file = parse(&text, path)?.into_iter().map(|entry| {
-        let place = format!("{}:{}", path.display(), files::line_of(&text, entry.span.start));
-        (entry.name, Setting::new(Ok(entry.value), place, Home::EnvFile))
-    });
     let from_process = std::env::vars_os().filter_map(|(name, value)| {
         let name = name.into_string().ok()?;
         let value = value.into_string().map_err(|_| "it is not UTF-8".to_owned());
-        Some((name.clone(), Setting::new(value, name, Home::Process)))
+        Some((name.clone(), Entry::new(value, name, Location::Process)))
     });
-    Ok(from_file.chain(from_process).collect())
+    Ok(entries(&text, path)?.into_iter().chain(from_process).collect())
 }
 
-fn parse(text: &str, path: &Path) -> Result<Vec<Entry>> {
-    let mut entries: Vec<Entry> = Vec::new();
+/// The variables that the text of the file at `path` sets.
+pub fn entries(text: &str, path: &Path) -> Result<Vec<(String, Entry)>> {
+    let entry = |Assignment { name, value, span }| {
+        let place = format!("{}:{}", path.display(), line_of(text, span.start));
+        (name, Entry::new(Ok(value), place, Location::EnvFile))
+    };
+    Ok(parse(text, path)?.into_iter().map(entry).collect())
+}
+
+fn parse(text: &str, path: &Path) -> Result<Vec<Assignment>> {
+    let mut entries: Vec<Assignment> = Vec::new();
     let mut rest = text.trim_start();
     while !rest.is_empty() {
         let start = text.len() - rest.len();
         let wrong = |problem: &str| {
-            wrong_call(format!("{}:{}: {problem}", path.display(), files::line_of(text, start)))
+            usage_error(format!("{}:{}: {problem}", path.display(), line_of(text, start)))
         };
         if !rest.starts_with('#') {
             let (name, after) = rest.split_once('=').unwrap_or_default();
@@ -68,7 +77,7 @@ fn parse(text: &str, path: &Path) -> Result<Vec<Entry>> {
                     "{name} is already set to something else; remove one of the lines"
                 )));
             }
-            entries.push(Entry {
+            entries.push(Assignment {
                 name: name.to_owned(),
                 value,
                 span: start..text.len() - rest.len(),
@@ -141,15 +150,20 @@ fn read_value(text: &str) -> Result<(String, &str), &'static str> {
             let line = text.lines().next().unwrap_or_default();
             // In JSON, ` #` may be part of somebody's name.
             let is_json = first == Some('[') && line.trim_end().ends_with(']');
-            let comment = [" #", "\t#"].into_iter().filter_map(|mark| line.find(mark)).min();
+            let comment = [" #", "\t#"].into_iter().filter_map(|start| line.find(start)).min();
             let (value, rest) = text.split_at(comment.filter(|_| !is_json).unwrap_or(line.len()));
             Ok((value.trim().to_owned(), rest))
         }
     }
 }
 
+/// The line of `.env` that gives a Spin variable this value.
+pub fn line(key: &str, value: &str) -> String {
+    assignment(&env_name(key), value) + "\n"
+}
+
 /// `NAME=value`, quoted so that Spin reads it as we do.
-pub fn assignment(name: &str, value: &str) -> String {
+fn assignment(name: &str, value: &str) -> String {
     if value.chars().all(|c| c.is_ascii_alphanumeric() || "-_.,:/@".contains(c)) {
         return format!("{name}={value}");
     }
@@ -174,7 +188,7 @@ pub fn update(
         return Ok(files::appended(text, &(line + "\n")));
     }
     let mut text = text.to_owned();
-    for Entry { span, .. } in entries.into_iter().rev() {
+    for Assignment { span, .. } in entries.into_iter().rev() {
         let export = text.get(span.clone()).is_some_and(|old| old.starts_with("export "));
         text.replace_range(span, &format!("{}{line}", if export { "export " } else { "" }));
     }

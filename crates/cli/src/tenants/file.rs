@@ -1,16 +1,20 @@
 //! The tenants file: `[defaults]`, and a `[tenants.NAME]` table for each tenant.
 
-use super::{Home, LOGTO_KEYS, Setting, Tenant, clash, env_file, is_blank, secret_keys, write};
-use crate::{files, output::wrong_call};
+use super::{
+    conflict, env_file,
+    settings::{is_blank, is_secret, is_setting, keys},
+    tenant::{Entry, Location, Tenant},
+};
+use crate::{files, output::usage_error};
 use anyhow::Result;
 use base64::prelude::{BASE64_STANDARD, Engine};
+use curfew_manifest::line_of;
 use curfew_schema::typo;
 use serde::Deserialize;
 use std::{collections::BTreeMap, fs, io::Read, path::Path};
 use toml::{Spanned, Value};
 
 pub const DEFAULT_FILE: &str = "tenants.toml";
-const FLAGS: [&str; 2] = ["oidc_trust_email", "oidc_logout_hint"];
 
 type Table = BTreeMap<Spanned<String>, Value>;
 
@@ -36,7 +40,6 @@ pub fn parse(path: &Path, text: &str) -> Result<Vec<Tenant>> {
     let reader = Reader {
         path,
         text,
-        keys: [&crate::tenants::names()[..], &LOGTO_KEYS].concat(),
         environment: env_file::environment(&path.with_file_name(env_file::NAME))?
             .into_iter()
             .collect(),
@@ -49,8 +52,9 @@ pub fn parse(path: &Path, text: &str) -> Result<Vec<Tenant>> {
     for (name, table) in tables {
         check_name(name.get_ref()).map_err(|problem| reader.wrong(name.span().start, problem))?;
         // They would share variables, and on some systems folders.
-        if let Some(twin) =
-            tenants.iter().find(|other| shouted(&other.name) == shouted(name.get_ref()))
+        if let Some(twin) = tenants
+            .iter()
+            .find(|other| upper_snake_case(&other.name) == upper_snake_case(name.get_ref()))
         {
             return Err(reader.wrong(
                 name.span().start,
@@ -61,22 +65,17 @@ pub fn parse(path: &Path, text: &str) -> Result<Vec<Tenant>> {
         for (key, setting) in reader.settings(name.get_ref(), table)? {
             let default = settings.get(&key).map(|default| default.value.as_deref());
             let overrides_default = default.is_some_and(|value| !value.is_ok_and(is_blank));
-            settings.insert(key, Setting { overrides_default, ..setting });
+            settings.insert(key, Entry { overrides_default, ..setting });
         }
-        tenants.push(Tenant {
-            name: name.get_ref().clone(),
-            file: Some(path.to_owned()),
-            settings,
-            clash: None,
-        });
+        tenants.push(Tenant::new(name.get_ref(), Some(path.to_owned()), settings));
     }
-    write::mark_shared(&mut tenants);
-    clash::mark(&mut tenants);
+    conflict::find_shared(&mut tenants);
+    conflict::find_conflicts(&mut tenants);
     Ok(tenants)
 }
 
 /// A tenant's name as it stands in a variable's.
-pub fn shouted(name: &str) -> String {
+pub fn upper_snake_case(name: &str) -> String {
     name.to_ascii_uppercase().replace('-', "_")
 }
 
@@ -86,7 +85,7 @@ fn read_value(path: &Path, key: &str) -> Result<String, String> {
     let text = files::read_text(path)
         .or_else(|error| if key == "logo" { read_image(path).ok_or(error) } else { Err(error) })
         .map_err(|error| error.to_string())?;
-    if is_blank(&text) && !secret_keys().contains(&key) {
+    if is_blank(&text) && !is_secret(key) {
         return Err(format!("{} is empty. Fill it in, or remove the setting", path.display()));
     }
     Ok(text)
@@ -102,23 +101,22 @@ fn read_image(path: &Path) -> Option<String> {
 struct Reader<'a> {
     path: &'a Path,
     text: &'a str,
-    keys: Vec<&'static str>,
-    environment: BTreeMap<String, Setting>,
+    environment: BTreeMap<String, Entry>,
 }
 
 impl Reader<'_> {
     fn place(&self, offset: usize) -> String {
-        format!("{}:{}", self.path.display(), files::line_of(self.text, offset))
+        format!("{}:{}", self.path.display(), line_of(self.text, offset))
     }
 
     fn wrong(&self, offset: usize, problem: &str) -> anyhow::Error {
-        wrong_call(format!("{}: {problem}", self.place(offset)))
+        usage_error(format!("{}: {problem}", self.place(offset)))
     }
 
     /// The parser's own report quotes the line, which may be a secret put here by mistake.
     fn syntax_error(&self, error: &toml::de::Error) -> anyhow::Error {
         let offset = error.span().map_or(0, |span| span.start);
-        let line = self.text.lines().nth(files::line_of(self.text, offset) - 1).unwrap_or_default();
+        let line = self.text.lines().nth(line_of(self.text, offset) - 1).unwrap_or_default();
         let message = error.message();
         let problem = if message.starts_with("unknown field") || message.starts_with("invalid type")
         {
@@ -137,13 +135,13 @@ impl Reader<'_> {
         self.wrong(offset, &problem)
     }
 
-    fn settings(&self, tenant: &str, table: &Table) -> Result<BTreeMap<String, Setting>> {
+    fn settings(&self, tenant: &str, table: &Table) -> Result<BTreeMap<String, Entry>> {
         let mut settings = BTreeMap::new();
         for (typed, value) in table {
             let wrong = |problem: String| self.wrong(typed.span().start, &problem);
             for (key, value) in self.entries(typed.get_ref(), value).map_err(wrong)? {
-                let (value, home) = self.value(tenant, &key, value).map_err(wrong)?;
-                let setting = Setting::new(value, self.place(typed.span().start), home);
+                let (value, location) = self.value(tenant, &key, value).map_err(wrong)?;
+                let setting = Entry::new(value, self.place(typed.span().start), location);
                 if settings.insert(key.clone(), setting).is_some() {
                     return Err(wrong(format!("`{key}` is set twice. Remove one of the two")));
                 }
@@ -162,15 +160,15 @@ impl Reader<'_> {
         let key = plain(typed);
         if let Some(own) = value.as_table().filter(|_| key == "variables") {
             let own: Vec<_> = own.iter().map(|(name, value)| (plain(name), value)).collect();
-            return match own.iter().find(|(name, _)| self.keys.contains(&name.as_str())) {
+            return match own.iter().find(|(name, _)| is_setting(name)) {
                 Some((name, _)) => {
                     Err(format!("`{name}` is a setting. Move it out of `variables`"))
                 }
                 None => Ok(own),
             };
         }
-        if !self.keys.contains(&key.as_str()) {
-            let hint = typo::nearest(&key, self.keys.iter().copied()).map_or(
+        if !is_setting(&key) {
+            let hint = typo::nearest(&key, keys()).map_or(
                 "See docs/settings.md. Your app's own go under `variables`.".to_owned(),
                 |meant| format!("Did you mean `{meant}`?"),
             );
@@ -184,12 +182,13 @@ impl Reader<'_> {
         tenant: &str,
         key: &str,
         value: &Value,
-    ) -> Result<(Result<String, String>, Home), String> {
-        let is_secret = secret_keys().contains(&key);
+    ) -> Result<(Result<String, String>, Location), String> {
+        let is_secret = is_secret(key);
+        let default = curfew_schema::setting(key).and_then(|setting| setting.default());
         let plain = match value {
             Value::Table(table) if table.len() == 1 => {
                 if let Some(name) = table.get("env").and_then(Value::as_str) {
-                    let name = name.trim().replace("{tenant}", &shouted(tenant));
+                    let name = name.trim().replace("{tenant}", &upper_snake_case(tenant));
                     let found = self.environment.get(&name).map(|setting| setting.value.clone());
                     let found =
                         found.filter(|value| !value.as_ref().is_ok_and(|text| is_blank(text)));
@@ -198,12 +197,12 @@ impl Reader<'_> {
                             "{name} is not set, or is empty. Export it, or put it in .env beside the tenants file"
                         ))
                     };
-                    return Ok((found.unwrap_or_else(unset), Home::Variable(name)));
+                    return Ok((found.unwrap_or_else(unset), Location::Variable(name)));
                 }
                 if let Some(name) = table.get("file").and_then(Value::as_str) {
                     let name = name.trim().replace("{tenant}", tenant).replace('\\', "/");
                     let path = self.path.with_file_name("").join(name);
-                    return Ok((read_value(&path, key), Home::File(path)));
+                    return Ok((read_value(&path, key), Location::File(path)));
                 }
                 None
             }
@@ -212,7 +211,9 @@ impl Reader<'_> {
             _ if is_secret => None,
             Value::Integer(number) => Some(number.to_string()),
             // Elsewhere `false` would be taken for a name, as of a role.
-            Value::Boolean(flag) if FLAGS.contains(&key) => Some(flag.to_string()),
+            Value::Boolean(flag) if matches!(default, Some("true" | "false")) => {
+                Some(flag.to_string())
+            }
             // An empty list of addresses would read as unset, and so as "everyone".
             Value::Array(items) => items
                 .iter()
@@ -223,7 +224,7 @@ impl Reader<'_> {
             _ => None,
         };
         let forms = "{ env = \"NAME\" } or { file = \"path\" }";
-        plain.map(|text| (Ok(text), Home::Elsewhere)).ok_or_else(|| {
+        plain.map(|text| (Ok(text), Location::Elsewhere)).ok_or_else(|| {
             if is_secret {
                 format!("`{key}` is a secret and does not belong in this file. Write {key} = {forms}")
             } else {

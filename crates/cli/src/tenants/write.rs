@@ -1,13 +1,14 @@
 //! Changing one tenant's secret where it is kept, and no other tenant's with it.
 
-use super::{DEFAULT_FILE, Home, Setting, Tenant, env_file, env_name, file};
-use crate::{files, output::wrong_call};
-use anyhow::Result;
-use std::{
-    collections::BTreeMap,
-    ffi::OsString,
-    path::{Path, PathBuf},
+use super::{
+    env_file,
+    file::{self, DEFAULT_FILE},
+    settings::env_name,
+    tenant::{Entry, Location, Tenant},
 };
+use crate::{files, output::usage_error};
+use anyhow::Result;
+use std::path::{Path, PathBuf};
 
 impl Tenant {
     /// `change` is given the present value, read under a lock.
@@ -30,17 +31,22 @@ impl Tenant {
         let name = &self.name;
         let own = format!("under [tenants.{name}]: {key} = {{ file = \"secrets/{name}/{key}\" }}");
         let problem = match (self.settings.get(key), &self.file) {
-            (Some(Setting { home: Home::File(path), shared_with: None, .. }), _) => {
+            (Some(Entry { location: Location::File(path), shared_with: None, .. }), _) => {
                 return Ok(path.clone());
             }
-            (Some(Setting { home: Home::File(path), shared_with: Some(other), place, .. }), _) => {
+            (
+                Some(Entry {
+                    location: Location::File(path), shared_with: Some(other), place, ..
+                }),
+                _,
+            ) => {
                 format!(
                     "{place}: {} is shared with {other}, which would change too. Put {{tenant}} in its path, or this {own}",
                     path.display()
                 )
             }
-            (Some(Setting { home: Home::EnvFile, .. }) | None, None) => {
-                let Some((tenant, place)) = borrower(&env_name(key)) else {
+            (Some(Entry { location: Location::EnvFile, .. }) | None, None) => {
+                let Some((tenant, place)) = tenant_reading(&env_name(key)) else {
                     return Ok(env_file::NAME.into());
                 };
                 format!(
@@ -56,35 +62,15 @@ impl Tenant {
                 format!("{}: to have `{key}` written for you, put this {own}", file.display())
             }
         };
-        Err(wrong_call(problem))
+        Err(usage_error(problem))
     }
 }
 
 /// A tenant of the file beside `.env` that reads this variable, and the place where it says so.
-fn borrower(variable: &str) -> Option<(String, String)> {
-    let (path, home) = (Path::new(DEFAULT_FILE), Home::Variable(variable.to_owned()));
+fn tenant_reading(variable: &str) -> Option<(String, String)> {
+    let (path, location) = (Path::new(DEFAULT_FILE), Location::Variable(variable.to_owned()));
     file::parse(path, &files::read_text(path).ok()?).ok()?.into_iter().find_map(|tenant| {
-        let setting = tenant.settings.into_values().find(|setting| setting.home == home)?;
+        let setting = tenant.settings.into_values().find(|setting| setting.location == location)?;
         Some((tenant.name, setting.place))
     })
-}
-
-/// Fills in `shared_with`.
-pub(super) fn mark_shared(tenants: &mut [Tenant]) {
-    let mut readers: BTreeMap<OsString, Vec<(String, &mut Setting)>> = BTreeMap::new();
-    for tenant in tenants {
-        for (key, setting) in &mut tenant.settings {
-            let home = match &setting.home {
-                Home::File(path) => files::identity(path).into(),
-                Home::Variable(name) => name.into(),
-                _ => continue,
-            };
-            readers.entry(home).or_default().push((format!("`{key}` of {}", tenant.name), setting));
-        }
-    }
-    for group in readers.values_mut() {
-        let [(first, setting), rest @ ..] = group.as_mut_slice() else { continue };
-        setting.shared_with = rest.first().map(|(second, _)| second.clone());
-        rest.iter_mut().for_each(|(_, setting)| setting.shared_with = Some(first.clone()));
-    }
 }

@@ -3,18 +3,19 @@
 mod compose;
 mod imports;
 mod instance;
-mod manifest;
 mod outbound;
 mod routes;
+mod supported;
 
 use self::{
     instance::{Factory, Grants, Handler, bare},
-    manifest::{Manifest, Route, Trigger},
     outbound::Network,
     routes::Routes,
+    supported::component_of,
 };
 use crate::Store;
-use anyhow::{Context, Result};
+use anyhow::{Context, Result, ensure};
+use curfew_manifest::{Manifest, Node, OUTBOUND_HOSTS, template};
 use http_body_util::BodyExt;
 use hyper::{
     Request, Response, StatusCode, body::Incoming, server::conn::http1, service::service_fn,
@@ -29,8 +30,8 @@ use wasmtime::{Cache, CacheConfig, Config, Engine, component::Component};
 use wasmtime_wasi_http::{WasiBody, handler::ProxyHandler, p3::bindings::ServicePre};
 
 pub struct Options {
-    /// The text of `spin.toml`, and the folder that its paths start from.
-    pub manifest: String,
+    pub manifest: Manifest,
+    /// The folder that the manifest's paths start from.
     pub folder: PathBuf,
     pub variables: BTreeMap<String, String>,
     pub store: Store,
@@ -61,7 +62,7 @@ async fn serve_until_stopped(options: Options) -> Result<()> {
 }
 
 fn load(Options { manifest, folder, variables, store, .. }: Options) -> Result<Routes<Handler>> {
-    let manifest = Manifest::parse(&manifest)?;
+    supported::check(&manifest)?;
     let mut config = Config::new();
     // With no writable cache folder, starting is only slower.
     config.wasm_component_model_async(true).cache(Cache::new(CacheConfig::new()).ok());
@@ -70,26 +71,23 @@ fn load(Options { manifest, folder, variables, store, .. }: Options) -> Result<R
     let store = Arc::new(store);
     let mut network = Network::default();
 
-    let mut start = |trigger: &Trigger, layers: &[&str]| -> Result<Handler> {
-        let read = |name: &&str| {
-            let path = folder.join(&manifest.component(name)?.source);
+    let mut start = |component: &Node, layers: &[Node]| -> Result<Handler> {
+        let read = |layer: &Node| {
+            let path = folder.join(layer.source().context("there is no `source`")?);
             std::fs::read(&path).with_context(|| format!("cannot read {}", path.display()))
         };
         let compiled = Component::new(
             &engine,
             compose::chain(layers.iter().map(read).collect::<Result<_>>()?)?,
         )?;
-        let component = manifest.component(&trigger.component)?;
-        let expand = |template: &String| manifest.expand(template, &variables);
+        let expand = |line: &Node| expand(&manifest, line.text(), &variables);
         let hosts: Vec<_> =
-            component.allowed_outbound_hosts.iter().map(expand).collect::<Result<_>>()?;
-        let granted = component
-            .variables
-            .iter()
-            .map(|(name, template)| Ok((name.clone(), expand(template)?)));
+            component.entries(OUTBOUND_HOSTS).iter().map(expand).collect::<Result<_>>()?;
+        let lines = component.entries("variables");
+        let granted = lines.iter().map(|line| Ok((line.name().to_owned(), expand(line)?)));
         let grants = Grants {
             variables: granted.collect::<Result<_>>()?,
-            may_use_store: !component.key_value_stores.is_empty(),
+            may_use_store: !component.entries("key_value_stores").is_empty(),
             store: store.clone(),
             outbound: network.outbound(&hosts)?,
         };
@@ -97,25 +95,36 @@ fn load(Options { manifest, folder, variables, store, .. }: Options) -> Result<R
         Ok(ProxyHandler::new(Factory { service, grants: Arc::new(grants) }))
     };
 
-    let mut started: BTreeMap<Vec<&str>, Handler> = BTreeMap::new();
+    let mut started: Vec<(Vec<Node>, Handler)> = Vec::new();
     let (mut routes, mut private) = (Vec::new(), BTreeMap::new());
-    for trigger in &manifest.trigger.http {
-        let middleware =
-            trigger.dependencies.middleware.iter().map(|layer| layer.component.as_str());
-        let layers: Vec<&str> = middleware.chain([trigger.component.as_str()]).collect();
-        let handler = match started.get(&layers) {
-            Some(handler) => handler.clone(),
-            None => start(trigger, &layers)
-                .with_context(|| format!("in the component `{}`", trigger.component))?,
+    for trigger in manifest.triggers() {
+        let component = component_of(&manifest, &trigger)?;
+        let users = trigger.middleware().into_iter().chain([trigger.clone()]);
+        let layers: Vec<_> =
+            users.map(|user| component_of(&manifest, &user)).collect::<Result<_>>()?;
+        let handler = match started.iter().find(|(others, _)| *others == layers) {
+            Some((_, handler)) => handler.clone(),
+            None => start(&component, &layers)
+                .with_context(|| format!("in the component `{}`", component.name()))?,
         };
-        started.insert(layers, handler.clone());
-        match &trigger.route {
-            Route::Path(path) => routes.push((path.as_str(), handler)),
-            Route::Private { .. } => _ = private.insert(trigger.component.clone(), handler),
+        started.push((layers, handler.clone()));
+        match trigger.public_route() {
+            Some(path) => routes.push((path, handler)),
+            None => _ = private.insert(component.name().to_owned(), handler),
         }
     }
     network.connect(private)?;
     Routes::new(routes)
+}
+
+/// Fills each `{{ name }}` from `values`, or else from the variable's default.
+fn expand(manifest: &Manifest, text: &str, values: &BTreeMap<String, String>) -> Result<String> {
+    let value_of = |name: &str| values.get(name).map(String::as_str).or(manifest.default_of(name));
+    for name in template::named_in(text) {
+        ensure!(manifest.declares(name), "`{name}` is not in [variables]");
+        ensure!(value_of(name).is_some(), "the variable `{name}` is required");
+    }
+    template::expand(text, value_of).context("a `{{` is not closed")
 }
 
 async fn accept(listener: TcpListener, routes: Arc<Routes<Handler>>) {

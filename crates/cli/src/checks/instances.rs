@@ -1,0 +1,84 @@
+//! Finds Curfew's components in a manifest, under whatever names it gives them.
+
+use curfew_manifest::{Manifest, Node};
+use curfew_schema::{Component, GUARD_ROLE, PrivateComponent, SETTINGS_VERSION, VERSION_VARIABLE};
+use std::path::Path;
+
+/// A section of the manifest whose grants one of Curfew's components runs with.
+pub struct Instance<'a> {
+    pub component: Component,
+    /// For the guard, this is the component that it guards.
+    pub node: Node<'a>,
+    /// The version of the table of settings that its lines come from.
+    pub version: u32,
+}
+
+pub fn find(manifest: &Manifest, expand: impl Fn(&Node) -> Option<String>) -> Vec<Instance<'_>> {
+    let value = |node: &Node, name| Some(expand(&node.variable(name)?)?.trim().to_owned());
+    let nodes = manifest.components();
+    let mut found = Vec::new();
+    // The guard comes last, and takes only what is none of the others.
+    for &component in Component::ALL {
+        let private = PrivateComponent::ALL.iter().find(|each| each.component == component);
+        let mut names = vec![format!("curfew-{}", component.package())];
+        names.extend(nodes.iter().filter_map(|caller| value(caller, private?.variable)));
+        let named: Vec<_> =
+            nodes.iter().filter(|node| names.iter().any(|name| name == node.name())).collect();
+        for node in &nodes {
+            let is_copy =
+                |other: &&Node| node.source().is_some() && other.source() == node.source();
+            let is_instance = if component == Component::Guard {
+                found.iter().all(|other: &Instance| other.node != *node)
+                    && !guarded_triggers(manifest, node).is_empty()
+            } else if named.is_empty() && private.is_none() {
+                is_named_like(node, component) && !is_apps_own(manifest, node)
+            } else {
+                named.contains(&node) || named.iter().any(is_copy)
+            };
+            if is_instance {
+                let marker = value(node, VERSION_VARIABLE);
+                let version = marker.map_or(1, |text| text.parse().unwrap_or(SETTINGS_VERSION));
+                found.push(Instance { component, node: node.clone(), version });
+            }
+        }
+    }
+    found
+}
+
+/// Whether a section or its file has the component's name.
+pub fn is_named_like(node: &Node, component: Component) -> bool {
+    node.name().trim_start_matches("curfew-") == component.package()
+        || node.source().is_some_and(|path| is_file_of(path, component))
+}
+
+fn is_file_of(path: &Path, component: Component) -> bool {
+    path.file_stem().is_some_and(|stem| stem == component.package())
+}
+
+/// An app may have an `account` or an `spa` too. It is then guarded, or has none of Curfew's lines.
+fn is_apps_own(manifest: &Manifest, node: &Node) -> bool {
+    let has = |name| node.variable(name).is_some();
+    let mut layers = manifest.triggers_of(node).into_iter().flat_map(|each| each.middleware());
+    layers.any(|layer| is_guard(manifest, &layer) == Some(true))
+        || has(GUARD_ROLE)
+        || !(has(VERSION_VARIABLE) || has("public_url"))
+}
+
+/// Whether a middleware is the guard. `None` if it comes from a URL or a registry.
+fn is_guard<'a>(manifest: &'a Manifest, layer: &Node<'a>) -> Option<bool> {
+    match manifest.component_of(layer) {
+        Some(named) => Some(is_named_like(&named, Component::Guard)),
+        None => Some(is_file_of(layer.get("path")?.text().as_ref(), Component::Guard)),
+    }
+}
+
+/// A component's triggers that have the guard, or a middleware that may be the guard.
+pub fn guarded_triggers<'a>(manifest: &'a Manifest, component: &Node) -> Vec<Node<'a>> {
+    // A guard with another name and file is recognised by the role that it is given.
+    let is_renamed = component.variable(GUARD_ROLE).is_some()
+        && !manifest.components().iter().any(|node| is_named_like(node, Component::Guard));
+    let may_be_guard = |layer: &Node<'a>| is_renamed || is_guard(manifest, layer) != Some(false);
+    let mut triggers = manifest.triggers_of(component);
+    triggers.retain(|trigger| trigger.middleware().iter().any(may_be_guard));
+    triggers
+}
