@@ -40,6 +40,14 @@ const exporting = (name) => ({
   'shop.wasm': Buffer.from(WASM.toString('latin1').replaceAll('wasi:http/handler@0.3.0', name), 'latin1'),
 });
 
+const USAGE_ERRORS = [
+  'a misspelt component',
+  'a URL of plain http',
+  'a broken .env',
+  'a manifest of version 1',
+  'a folder with no app',
+];
+
 for (const [name, here, words, command = ADD] of [
   ...['/login', '/login/', '/admin/...', '/curfew/x', '/api/v1/admin/:id', '/api/v1/auth/...'].map((path) => [
     `the route ${path}`,
@@ -51,7 +59,12 @@ for (const [name, here, words, command = ADD] of [
     () => shop([['[component.account]', '[component.curfew-spa]']]),
     /spin.toml:\d+: .* component name `curfew-spa`/,
   ],
-  ...['session_mode = "fast"', 'token_secrets = "hunter2"', 'public_url = "https://cdn.test"'].map((line) => [
+  ...[
+    'session_mode = "fast"',
+    'token_secrets = "hunter2"',
+    'settings_version = "7"',
+    'public_url = "https://cdn.test"',
+  ].map((line) => [
     `the guarded component’s own ${line.split(' ')[0]}`,
     () => shop([own(line)]),
     /spin.toml:\d+: the guard reads `\w+` .* another name/,
@@ -83,7 +96,11 @@ for (const [name, here, words, command = ADD] of [
   ],
   ['bearer mode in .env', () => shop([], { '.env': 'SPIN_VARIABLE_SESSION_MODE=bearer' }), /needs `cookie`/],
   ['a broken .env', () => shop([], { '.env': 'A="hunter2' }), /\.env:1: /],
-  ['a stranger’s file', () => shop([], { 'curfew-components/spa.wasm': 'x' }), /spa.wasm exists/],
+  [
+    'a file of the app’s own in our folder',
+    () => shop([], { 'curfew-components/spa.wasm': 'x' }),
+    /spa.wasm exists/,
+  ],
   ['a folder that cannot be made', () => shop([], { 'curfew-components': 'x' }), /cannot write curfew-comp/],
   ['a manifest of version 1', () => shop([['version = 2', 'version = "1"']]), /spin_manifest_version = 2/],
   ['a folder with no app', workspace, /no spin.toml here/],
@@ -94,7 +111,7 @@ for (const [name, here, words, command = ADD] of [
     const { code, output } = await folder.curfew(command);
     assert.match(output, words);
     assert.doesNotMatch(output, /hunter2/);
-    assert.ok(code === 1 || code === 2);
+    assert.equal(code, USAGE_ERRORS.includes(name) ? 2 : 1);
     assert.deepEqual(snapshot(folder), before);
   });
 }
@@ -175,4 +192,18 @@ test('an app keeps a display_name of its own', async () => {
   ]);
   await succeeds(here.curfew(ADD));
   assert.match(here.read('spin.toml'), /^display_name = "{{ app_display_name }}"$/m);
+});
+
+test('a guarded component gets settings_version, so that a line lost from it is an error', async () => {
+  const here = shop();
+  assert.equal((await succeeds(here.curfew(ADD))).stderr, '');
+  assert.equal((await succeeds(here.curfew('render --out out'))).stderr, '');
+  const upToLine = /(\[component.shop.variables][^[]*)^local_users = .*/m;
+  here.write('spin.toml', here.read('spin.toml').replace(upToLine, '$1'));
+  const { code, stderr } = await here.curfew('render --out out');
+  assert.match(stderr, /spin.toml:\d+: `shop` is not granted `local_users`/);
+  assert.equal(code, 2);
+
+  await succeeds(here.curfew(ADD));
+  await succeeds(here.curfew('render --out out'));
 });

@@ -1,3 +1,5 @@
+// The checks that `curfew doctor` makes of the provider and the deployment.
+
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { newKey, startProvider } from '../provider/provider.js';
@@ -19,7 +21,7 @@ const OFFLINE = [
 const passing = (names) => Object.fromEntries(names.map((name) => [name, 'pass']));
 
 for (const oidc_prompt of ['always', 'after_logout']) {
-  test(`a sound tenant with oidc_prompt=${oidc_prompt} passes every check`, async (t) => {
+  test(`a valid tenant with oidc_prompt=${oidc_prompt} passes every check`, async (t) => {
     const app = await startCurfew(t, { oidc_prompt }, { provider: await startProvider(), base: '/base' });
     const { code, checks } = await doctor(app.settings);
     assert.deepEqual([code, statuses(checks)], [0, passing([...OFFLINE, 'health', 'forced_login'])]);
@@ -155,7 +157,7 @@ test('a deployment that hangs, or is not Curfew, fails', async () => {
   }
 });
 
-test('200 tenants are reported in order, and their provider is surveyed once', async () => {
+test('200 tenants are reported in order, and their provider’s keys are fetched once', async () => {
   const provider = await startProvider();
   const names = Array.from({ length: 200 }, (_, n) => `t${n}`);
   const { code, tenants } = await fleet(provider, 200).checks('doctor --all --skip-deployment --timeout 60');

@@ -37,7 +37,7 @@ test('the first page leads from an empty folder to an app that is signed in to a
   );
   const { dir } = await follow(t, [ON_PATH, configure], { ports });
   await follow(t, [ON_PATH, start], { dir, ports, serves: [8080, 8081] });
-  assert.match((await follow(t, [ON_PATH, check], { dir })).output, /0 failed/);
+  assert.match((await follow(t, [ON_PATH, check], { dir })).output, /; 0 failed/);
 
   const jar = new Map();
   const begun = await send(`${url}/api/v1/auth/oidc/login`, { jar });

@@ -6,18 +6,12 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { parse } from 'yaml';
 import { startManagementApi } from '../provider/management-api.js';
-import { workspace } from '../support/cli.js';
+import { succeeds, workspace } from '../support/cli.js';
 import { MANIFEST, PASSWORD, curfewBin, hash, ok, refused, runtime, secret } from '../support/curfew.js';
 import { send } from '../support/http.js';
 import { atEnd, cleanEnv, freePort, root, startServer } from '../support/process.js';
 
 const input = PASSWORD;
-
-async function succeeds(promise) {
-  const result = await promise;
-  assert.equal(result.code, 0, result.output);
-  return result;
-}
 
 /** A folder with a built app, whose manifest has more variables and more at its end. */
 function app({ declared = '', appended = '', ...files } = {}) {
@@ -89,14 +83,11 @@ test('render does not bring back a user from the manifest’s default who was re
 });
 
 test('a manifest that cannot be parsed is not quoted', async () => {
-  const { code, stderr } = await app({ declared: 'key = { default = hunter2, secret = true }' }).curfew(
-    'render',
-  );
-  assert.deepEqual(
-    [code, /spin.toml:11: /.test(stderr), stderr.includes('hunter2')],
-    [2, true, false],
-    stderr,
-  );
+  const declared = 'key = { default = hunter2, secret = true }';
+  const here = app({ declared });
+  const { code, stderr } = await here.curfew('render');
+  assert.match(stderr, RegExp(`spin.toml:${here.read('spin.toml').split('\n').indexOf(declared) + 1}: `));
+  assert.deepEqual([code, stderr.includes('hunter2')], [2, false]);
 });
 
 test('files of one name all survive a render, wherever the manifest names them', async () => {

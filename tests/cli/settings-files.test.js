@@ -5,9 +5,10 @@ import { readFileSync, statSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { argon2Verify } from 'hash-wasm';
-import { workspace } from '../support/cli.js';
+import { succeeds, workspace } from '../support/cli.js';
 import { secret } from '../support/curfew.js';
 import { root, times } from '../support/process.js';
+import { tenant } from './tenant.js';
 
 const utf16 = (text) => Buffer.from(text, 'utf16le');
 const SAVED_AS = {
@@ -15,7 +16,7 @@ const SAVED_AS = {
   CRLF: (text) => text.replaceAll('\n', '\r\n'),
   'UTF-16': (text) => utf16(`\ufeff${text.replaceAll('\n', '\r\n')}`),
   'UTF-16, big-endian': (text) => utf16(`\ufeff${text}`).swap16(),
-  'UTF-16 with no mark': utf16,
+  'UTF-16 with no byte-order mark': utf16,
   'stray spaces': (text) => text.replaceAll('\n', '  \n\t').replaceAll('=', ' = '),
 };
 
@@ -76,7 +77,7 @@ test('an emptied file of addresses or of a role does not let everyone in', async
     await here.curfew('init a');
     here.write('tenants.toml', `${here.read('tenants.toml')}${key} = { file = "list" }\n`);
     const { code, stderr } = await here.curfew('render a');
-    assert.notEqual(code, 0);
+    assert.equal(code, 1);
     assert.match(stderr, new RegExp(`${key}.*list is empty`));
   }
 });
@@ -170,4 +171,16 @@ test('a wrong call exits 2, output that is piped has no colour, and help has exa
     );
   }
   assert.match((await here.curfew('completions bash')).stdout, /complete -F _curfew/);
+});
+
+test('a logo is taken from an image file as it is, and any other file is refused', async () => {
+  const png = Buffer.from('89504e470d0a1a0a0000000d49484452', 'hex');
+  const here = tenant();
+  here.write('tenants.toml', `${here.read('tenants.toml')}logo = { file = "logo" }\n`);
+  assert.match((await here.curfew('render')).stderr, /logo: No such file/);
+  here.write('logo', png.subarray(1));
+  assert.match((await here.curfew('render')).stderr, /`logo` must hold the image itself/);
+  here.write('logo', png);
+  await succeeds(here.curfew('render --out out'));
+  assert.ok(here.read('out/.env').includes(`SPIN_VARIABLE_LOGO='${png.toString('base64')}'`));
 });

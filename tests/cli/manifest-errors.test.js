@@ -12,21 +12,21 @@ import {
   role,
   tenants,
   wire,
-} from './slips.js';
+} from './configuration.js';
 
 const TRIGGER = '[[trigger.http]] # this one';
 const route = (component) => append(`${TRIGGER}\nroute = "/open"\ncomponent = "${component}"`);
-const STRAY = /never sees this .*\[component.NAME.variables\]/;
+const MISPLACED = /never sees this .*\[component.NAME.variables\]/;
 
 for (const [name, changes, at, words, more] of [
   ...['guard_roles = "a"', 'gaurd_role = "a"', 'guard-role = "a"', 'guard_required_role = "a"'].map(
-    (line) => [line, [role(line)], line, STRAY],
+    (line) => [line, [role(line)], line, MISPLACED],
   ),
   ...['[component.guard]', '[component.example-api]'].map((header) => [
     `guard_role under ${header}`,
     [[header, `${header}\nguard_role = "a"`]],
     'guard_role = "a"',
-    STRAY,
+    MISPLACED,
   ]),
   [
     'guard_role on a component with no guard',
@@ -38,7 +38,7 @@ for (const [name, changes, at, words, more] of [
     'guard_role among the guard’s variables',
     [append('[component.guard.variables]\nguard_role = "a"')],
     'guard_role = "a"',
-    STRAY,
+    MISPLACED,
   ],
   [
     'guard_role in [variables] alone',
@@ -98,6 +98,12 @@ for (const [name, changes, at, words, more] of [
     [inExaminer('required_role = "{{ required_role }}"', 'required_role = "a"')],
     'required_role = "a"',
     /keeps nobody from signing in/,
+  ],
+  [
+    'a lost line',
+    [inExaminer('required_role = "{{ required_role }}"', '')],
+    '[component.curfew-examiner]',
+    /not granted `required_role`.*under \[component.curfew-examiner.variables\]/,
   ],
   ['the examiner on a public route', [route('curfew-examiner')], TRIGGER, /private = true/],
   ['the counter on a public route', [route('curfew-counter')], TRIGGER, /private = true/],

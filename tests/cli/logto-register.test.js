@@ -1,7 +1,9 @@
+// `curfew logto register`, against a stand-in for Logto's Management API.
+
 import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { startManagementApi } from '../provider/management-api.js';
-import { statuses, workspace } from '../support/cli.js';
+import { statuses, succeeds, workspace } from '../support/cli.js';
 
 const EVENTS = ['User.Deleted', 'User.SuspensionStatus.Updated', 'PostResetPassword', 'User.Data.Updated'];
 
@@ -58,8 +60,7 @@ test('tenants that share an application both get their URIs and a warning, and r
     (await here.checks('logto register b')).tenants.b.shared.message,
     /a, b share .* only a hears/,
   );
-  await here.curfew('logto register --all');
-  await here.curfew('logto register --all');
+  for (let run = 0; run < 2; run++) await succeeds(here.curfew('logto register --all'));
   assert.deepEqual([logto.applications.one.oidcClientMetadata.redirectUris.length, logto.writes], [2, 2]);
 });
 
@@ -101,7 +102,8 @@ test('--webhook creates it once, saves its key without showing it, and overwrite
     'logto_webhook_secret = { file = "secrets/{tenant}/hook" }',
   );
   logto.add('one');
-  await here.curfew('logto register a --webhook --dry-run');
+  const dry = await succeeds(here.curfew('logto register a --webhook --dry-run'));
+  assert.match(dry.stdout, /\+ url: https:\/\/a.test/);
   assert.equal(logto.writes, 0);
   const { output } = await here.curfew('logto register a --webhook');
   const [{ events, config, signingKey }] = logto.hooks;
@@ -147,7 +149,7 @@ test('an earlier registration is brought up to date without --webhook', async ()
     rotateRefreshToken: false,
   });
   assert.ok(!output.includes(ours.signingKey));
-  await here.curfew('logto register a');
+  await succeeds(here.curfew('logto register a'));
   assert.equal(logto.writes, 2);
 });
 

@@ -6,7 +6,19 @@ import { join } from 'node:path';
 import { test } from 'node:test';
 import { workspace } from '../support/cli.js';
 import { MANIFEST, variables } from '../support/curfew.js';
-import { APP, accepts, attempt, dotenv, lines, manifest, refuses, sound, tenants } from './slips.js';
+import {
+  APP,
+  accepts,
+  append,
+  attempt,
+  declare,
+  dotenv,
+  lines,
+  manifest,
+  refuses,
+  valid,
+  tenants,
+} from './configuration.js';
 
 for (const [line, words] of [
   ['SPIN_VARIABLE_ALLOWED_EMAIL=hunter2', /Did you mean `allowed_emails`/],
@@ -58,6 +70,17 @@ for (const [name, setUp, words] of [
     'a restriction in .env for a tenant from the file',
     { files: { ...tenants(), '.env': 'SPIN_VARIABLE_REQUIRED_ROLE=hunter2' } },
     /.env:1: .*set `required_role` under \[tenants.a\]/,
+  ],
+  [
+    'the guard’s rules in .env for a tenant from the file',
+    {
+      files: {
+        ...tenants(),
+        ...manifest(declare('rules = { default = "/ open" }'), append('guard_rules = "{{ rules }}"')),
+        '.env': 'SPIN_VARIABLE_RULES=/api/hello role=hunter2',
+      },
+    },
+    /.env:1: .*set `variables.rules` under \[tenants.a\]/,
   ],
   [
     'a misspelt restriction in .env for a tenant from the file',
@@ -123,7 +146,7 @@ for (const [name, setUp, words] of [
       files: tenants(`[tenants.b]\npublic_url = "${APP}/"\ntoken_secrets = { file = "token" }`),
       tenant: 'a',
     },
-    /tenants.toml:2: b has the same .*its own URL/,
+    /tenants.toml:2: a and b have the same .*its own URL/,
   ],
 ]) {
   refuses(name, setUp, words);
@@ -148,7 +171,7 @@ test('a line that is given twice, or swallowed by the one before, is refused by 
 test('a .env that is a dead link is not taken for none', async () => {
   const here = workspace();
   symlinkSync('gone', join(here.dir, '.env'));
-  const { code, stderr } = await here.curfew('render', { env: variables(sound) });
+  const { code, stderr } = await here.curfew('render', { env: variables(valid) });
   assert.deepEqual([code, /.env is not a file that can be read/.test(stderr)], [2, true], stderr);
 });
 
@@ -178,6 +201,7 @@ test('a restriction with no provider to apply to gets a warning', async () => {
     env: variables({ oidc_issuer: '' }),
   });
   assert.match(render.stderr, /warning: .env:6: `required_role` restricts nobody.*`guard_role`/);
+  assert.equal(render.code, 0);
 });
 
 for (const [name, setUp] of Object.entries({
@@ -202,3 +226,10 @@ for (const [name, setUp] of Object.entries({
 })) {
   accepts(name, setUp);
 }
+
+test('a tenants file takes true and false for the settings that are flags, and for no others', async () => {
+  const { here } = await attempt({ files: tenants('oidc_trust_email = true\noidc_logout_hint = false') });
+  assert.match(here.read('out/.env'), /OIDC_LOGOUT_HINT=false\n[^]*OIDC_TRUST_EMAIL=true\n/);
+  const { render } = await attempt({ files: tenants('required_role = false') });
+  assert.match(render.stderr, /tenants.toml:7: `required_role` must be "text"/);
+});

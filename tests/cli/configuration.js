@@ -1,4 +1,4 @@
-// Sound deployments to make one slip in, and the commands that must refuse it.
+// Valid deployments to make one configuration error in, and the commands that must refuse it.
 
 import assert from 'node:assert/strict';
 import { readFileSync, symlinkSync } from 'node:fs';
@@ -11,19 +11,19 @@ import { root } from '../support/process.js';
 
 export const APP = 'https://app.test';
 const provider = await startProvider();
-export const sound = { public_url: APP, token_secrets: secret(), ...provider.register(APP) };
+export const valid = { public_url: APP, token_secrets: secret(), ...provider.register(APP) };
 export const lines = (settings) =>
   Object.entries(variables(settings)).map(([name, value]) => `${name}='${value}'\n`);
 const GUARDED = MANIFEST + readFileSync(join(root, 'examples/spin-app/guarded.toml'), 'utf8');
 
-/** A sound .env of five lines, and more. */
-export const dotenv = (more = '') => ({ '.env': lines(sound).join('') + more });
+/** A valid .env of five lines, and more. */
+export const dotenv = (more = '') => ({ '.env': lines(valid).join('') + more });
 
-/** A sound tenant `a` of six lines, and more. */
+/** A valid tenant `a` of six lines, and more. */
 export const tenants = (more = '') => ({
-  'tenants.toml': `[tenants.a]\npublic_url = "${APP}"\ntoken_secrets = { file = "token" }\noidc_issuer = "${sound.oidc_issuer}"\noidc_client_id = "${sound.oidc_client_id}"\noidc_client_secret = { file = "client" }\n${more}`,
-  token: sound.token_secrets,
-  client: sound.oidc_client_secret,
+  'tenants.toml': `[tenants.a]\npublic_url = "${APP}"\ntoken_secrets = { file = "token" }\noidc_issuer = "${valid.oidc_issuer}"\noidc_client_id = "${valid.oidc_client_id}"\noidc_client_secret = { file = "client" }\n${more}`,
+  token: valid.token_secrets,
+  client: valid.oidc_client_secret,
 });
 
 /** The guard's example, with each pair of `changes` made once. */
@@ -76,7 +76,7 @@ export function refuses(name, setUp, words) {
 }
 
 export function accepts(name, setUp) {
-  test(`${name} is no slip`, async () => {
+  test(`${name} is accepted`, async () => {
     const { up, render, doctor } = await attempt(setUp);
     assert.match(up.stderr, /^error: .*no-spin` was not found/);
     assert.deepEqual([render.code, doctor.code], [0, 0], render.output + doctor.output);

@@ -23,7 +23,7 @@ const forced = (query) => query.get('prompt') === 'login';
 const wide = (query) => query.get('scope') !== 'openid';
 const silent = (query) => query.get('prompt') === 'none';
 
-test('a sound tenant gets a yes, in the JSON and on the last line', async () => {
+test('a valid tenant gets a yes, in the JSON and on the last line', async () => {
   const env = variables(app.settings);
   const { can_sign_in, ok, tenants } = JSON.parse((await here.curfew('doctor --json', { env })).stdout);
   assert.deepEqual([ok, can_sign_in, tenants[0].can_sign_in], [true, 'yes', 'yes']);
@@ -146,7 +146,7 @@ test('with a restriction, only a sign-in would show that anyone is admitted', as
   }
 });
 
-test('forced_login follows `oidc_max_age`, and local users are a way in of their own', async (t) => {
+test('forced_login follows `oidc_max_age`, and local users can sign in without the provider', async (t) => {
   const own = await startProvider();
   const { settings } = await startCurfew(t, { oidc_max_age: '1' }, { provider: own });
   assert.match(
@@ -193,8 +193,8 @@ test('an unhealthy deployment gets a no only for a fault that stops every sign-i
 });
 
 test('before a deployment there is no yes, but a refused request is a no', async () => {
-  const sound = await offline({ settings: { local_users: USERS } });
-  assert.deepEqual([sound.code, sound.answer], [0, 'cannot_tell']);
+  const valid = await offline({ settings: { local_users: USERS } });
+  assert.deepEqual([valid.code, valid.answer], [0, 'cannot_tell']);
   const { answer, checks } = await offline({ client: { scope: 'openid email' } });
   assert.deepEqual([answer, checks.sign_in.status], ['no', 'fail']);
   assert.match(checks.sign_in.message, /invalid_scope/);

@@ -1,14 +1,19 @@
-// Manifests from before sessions were examined again, and newer settings that they would drop.
+// Released manifests, and the newer settings that they would drop.
 
 import assert from 'node:assert/strict';
 import { readFileSync } from 'node:fs';
 import { join } from 'node:path';
 import { test } from 'node:test';
 import { root } from '../support/process.js';
-import { accepts, attempt, dotenv, inExaminer, manifest, refuses, tenants, wire } from './slips.js';
+import { accepts, attempt, dotenv, manifest, refuses, wire } from './configuration.js';
 
-const released = { 'spin.toml': readFileSync(join(root, 'tests/fixtures/6479864/spin.toml'), 'utf8') };
-const line = (name) => `${name} = "{{ ${name} }}"\n`;
+const fixture = (commit) => readFileSync(join(root, `tests/fixtures/${commit}/spin.toml`), 'utf8');
+const released = { 'spin.toml': fixture('6479864') };
+/** The manifest of 625cd65, with one line of one component taken out. */
+function without(component, name) {
+  const upToLine = RegExp(`(\\[component.${component}.variables][^[]*)^${name} = .*`, 'm');
+  return { 'spin.toml': fixture('625cd65').replace(upToLine, '$1') };
+}
 const set = (name, value) => dotenv(`SPIN_VARIABLE_${name.toUpperCase()}=${value}`);
 
 for (const [name, value] of Object.entries({
@@ -18,8 +23,8 @@ for (const [name, value] of Object.entries({
 })) {
   for (const [what, files, fix] of [
     ['the released manifest', released, 'does not declare it'],
-    ['no line for issue-token', manifest([line(name), '']), 'component.issue-token.variables'],
-    ['no line for the examiner', manifest(inExaminer(line(name), '')), 'component.curfew-examiner.variables'],
+    ['no line for issue-token', without('issue-token', name), 'component.issue-token.variables'],
+    ['no line for the examiner', without('curfew-examiner', name), 'component.curfew-examiner.variables'],
   ]) {
     refuses(
       `${name} with ${what}`,
@@ -48,7 +53,8 @@ test('device_binding in cookie mode gets a warning if the manifest lacks one of 
   const lacking = await attempt({ files: { ...env, ...manifest(['/device/renew"', '/other"']) } });
   for (const text of [lacking.render.stderr, lacking.doctor.stdout])
     assert.match(text, /cannot work without the route \/api\/v1\/auth\/device\/renew/);
-  assert.doesNotMatch((await attempt({ files: { ...env, ...manifest() } })).doctor.stdout, /cannot work/);
+  const { render } = await attempt({ files: { ...env, ...manifest() } });
+  assert.deepEqual([render.code, render.stderr], [0, '']);
 });
 
 accepts('oidc_recheck=off with the released manifest', {
@@ -60,20 +66,21 @@ accepts('an idle timeout with the current manifest', {
 
 const HOSTS = 'example-api.wasm"\nkey_value_stores = ["default"]\nallowed_outbound_hosts = ';
 const hosts = (list) => [`${HOSTS}["http://curfew-examiner.spin.internal"]`, HOSTS + list];
-const NAMED = '[component.example-api.variables]\n';
+const [NAMED] = manifest()['spin.toml'].match(/\[component.example-api.variables]\nsettings_version.*\n/);
 const named = (text) => [`${NAMED}examiner_component = "curfew-examiner"`, NAMED + text];
 
 for (const [name, files, words] of [
   ['the released manifest', released, /older manifest.*`curfew-examiner`.*`oidc_recheck`/],
-  ['a guard with no examiner', manifest(named('')), /browses `example-api` is never examined/],
+  ['a guard with no examiner', manifest(named('')), /`example-api` does not call.*never rechecked/],
   ['a misspelt examiner', manifest(named('examiner_component = "examine"')), /Write examiner_component/],
   ['a guard that may not call it', manifest(hosts('[]')), /Add "http:\/\/curfew-examiner.spin.internal"/],
   ['a guard that inherits no hosts', manifest(['"allowed_outbound_hosts", ', '']), /`inherit_configuration`/],
   ['a rule for issue-token alone', manifest(wire('@a.test')), /not given the same `allowed_emails`/],
+  ['the manifest of 625cd65', { 'spin.toml': fixture('625cd65') }],
   ['the guard’s example', manifest()],
   ['a wildcard for the hosts', manifest(hosts('["http://*.spin.internal"]'))],
 ]) {
-  test(`with ${name}, doctor ${words ? 'warns' : 'is content'}, and it is still deployed`, async () => {
+  test(`with ${name}, doctor ${words ? 'warns' : 'has no advice'}, and it is still deployed`, async () => {
     const { render, doctor } = await attempt({ files: { ...dotenv(), ...files } });
     const found = JSON.parse(doctor.stdout).tenants[0].checks.filter(({ check }) => check === 'manifest');
     assert.deepEqual(
@@ -83,10 +90,3 @@ for (const [name, files, words] of [
     if (words) assert.match(found[0].message, words);
   });
 }
-
-test('a tenants file takes true and false for the settings that are flags, and for no others', async () => {
-  const { here } = await attempt({ files: tenants('oidc_trust_email = true\noidc_logout_hint = false') });
-  assert.match(here.read('out/.env'), /OIDC_LOGOUT_HINT=false\n[^]*OIDC_TRUST_EMAIL=true\n/);
-  const { render } = await attempt({ files: tenants('required_role = false') });
-  assert.match(render.stderr, /tenants.toml:7: `required_role` must be "text"/);
-});

@@ -72,7 +72,7 @@ for (const [name, tamper, settings, check, words] of [
   ['no rule on roles', {}, { oidc_scopes: 'profile' }, 'roles'],
   ['no channel for notices', discovering(mute), {}, 'session_end', /Only a refresh token/],
   [
-    'no channel and no asking',
+    'no channel and no rechecks',
     discovering(mute),
     { oidc_recheck: 'off' },
     'session_end',
