@@ -28,8 +28,11 @@ test('each role and each any_role must hold by itself', async () => {
     ['any_roles=admin', 400],
     ['anyRole=admin', 400],
   ]) {
-    for (const route of ['verify', 'identify'])
-      assert.equal((await app.auth(`${route}?${query}`, { jar })).status, status, `${route}?${query}`);
+    assert.equal((await app.auth(`verify?${query}`, { jar })).status, status, query);
+    // `identify` passes someone who lacks the role, without naming them.
+    const identified = await app.auth(`identify?${query}`, { jar });
+    const expected = { 200: [200, 'alice'], 403: [200, ''], 400: [400, undefined] }[status];
+    assert.deepEqual([identified.status, identified.headers['x-auth-user']], expected, query);
   }
 });
 
