@@ -1,7 +1,7 @@
 // @ts-check
 // `cargo xtask bench`. Every part stays on loopback and stops by itself.
 
-import { readdirSync, statSync, writeFileSync } from 'node:fs';
+import { statSync, writeFileSync } from 'node:fs';
 import { cpus } from 'node:os';
 import { join, resolve } from 'node:path';
 import { parseArgs } from 'node:util';
@@ -127,20 +127,10 @@ async function size() {
     `verify-token.wasm: ${whole(statSync(join(root, 'target/components/verify-token.wasm')).size)} bytes`,
   );
   const app = await startNode(null);
-  const files = [
-    '/login',
-    ...[
-      'style.css',
-      'accent.css',
-      'logo',
-      'main.js',
-      'app.js',
-      'dom.js',
-      'login.js',
-      'signed-out.js',
-      ...readdirSync(join(root, 'static/client')).filter((name) => name.endsWith('.js')),
-    ].map((name) => `/curfew/${name}`),
-  ];
+  const html = (await app.request('/login')).text;
+  const linked = [...html.matchAll(/(?:href|src)="([^"]+)"/g)].map(([, path]) => path);
+  // main.js imports the page's own module.
+  const files = ['/login', ...linked, '/curfew/login.js'];
   const answers = await Promise.all(
     files.map((path) => app.request(path, { headers: { 'accept-encoding': 'br, gzip' } })),
   );

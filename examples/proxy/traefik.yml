@@ -77,7 +77,7 @@ http:
       priority: 1000
       rule: >-
         Host(`localhost`) &&
-        PathRegexp(`^/(account|login|logout|oidc/callback|sessions|admin|healthz|curfew/.*|api/v1/(auth|admin)/.*)$`)
+        PathRegexp(`^/(login|logout|oidc/callback|account|sessions|admin|healthz|curfew/.*|api/v1/(auth|admin)/.*)$`)
       service: curfew
     app:
       priority: 1

@@ -3,10 +3,10 @@
 /** @type {Record<string, string>} */
 export const routes = {
   '/': 'dashboard',
-  '/account': 'dashboard',
   '/login': 'login',
   '/logout': 'logout',
   '/oidc/callback': 'callback',
+  '/account': 'dashboard',
   '/sessions': 'sessions',
   '/admin': 'admin',
 };

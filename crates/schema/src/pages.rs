@@ -8,10 +8,10 @@ pub struct Page {
 
 pub const PAGES: &[Page] = &[
     Page { route: "/", module: "dashboard" },
-    Page { route: "/account", module: "dashboard" },
     Page { route: "/login", module: "login" },
     Page { route: "/logout", module: "logout" },
     Page { route: "/oidc/callback", module: "callback" },
+    Page { route: "/account", module: "dashboard" },
     Page { route: "/sessions", module: "sessions" },
     Page { route: "/admin", module: "admin" },
 ];

@@ -7,7 +7,7 @@ use super::{
 };
 use crate::tenants::is_blank;
 use curfew_manifest::{Manifest, template::named_in};
-use curfew_schema::{Component, PrivateComponent, Restricts, Setting};
+use curfew_schema::{Component, PrivateComponent, Restricts, SETTINGS_VERSION, Setting};
 
 pub fn check(config: &Config, manifest: &Manifest, findings: &mut Findings) {
     for instance in &config.instances {
@@ -16,7 +16,7 @@ pub fn check(config: &Config, manifest: &Manifest, findings: &mut Findings) {
         }
     }
     // A guard by itself relies on a Curfew that is deployed elsewhere.
-    if config.instances.iter().any(|instance| instance.component != Component::Guard) {
+    if config.instances_of(Component::IssueToken).next().is_some() {
         check_age(config, manifest, findings);
     }
 }
@@ -37,9 +37,10 @@ fn compare(
         let problem = format!("`{unknown}` is used, but not declared. Add it under [variables].");
         return findings.error(&file.to_string(), problem);
     }
-    // Version 1 varied between releases, and a component that misses a line refuses by itself.
+    // Version 1 varied between releases, and a later version than ours may grant less. In both cases a
+    // component that does need the line refuses by itself.
     let is_lost = line.is_none() && setting.value_if_not_granted(instance.version).is_none();
-    if is_lost && instance.version > 1 {
+    if is_lost && (2..=SETTINGS_VERSION).contains(&instance.version) {
         let problem = format!("`{id}` is not granted `{name}`, so it answers 503. {write}.");
         return findings.error(&manifest.place(&instance.node), problem);
     }

@@ -17,7 +17,6 @@ pub fn find(manifest: &Manifest, expand: impl Fn(&Node) -> Option<String>) -> Ve
     let value = |node: &Node, name| Some(expand(&node.variable(name)?)?.trim().to_owned());
     let nodes = manifest.components();
     let mut found = Vec::new();
-    // The guard comes last, and takes only what is none of the others.
     for &component in Component::ALL {
         let private = PrivateComponent::ALL.iter().find(|each| each.component == component);
         let mut names = vec![format!("curfew-{}", component.package())];
@@ -28,12 +27,16 @@ pub fn find(manifest: &Manifest, expand: impl Fn(&Node) -> Option<String>) -> Ve
             let is_copy =
                 |other: &&Node| node.source().is_some() && other.source() == node.source();
             let is_instance = if component == Component::Guard {
-                found.iter().all(|other: &Instance| other.node != *node)
-                    && !guarded_triggers(manifest, node).is_empty()
-            } else if named.is_empty() && private.is_none() {
-                is_named_like(node, component) && !is_apps_own(manifest, node)
+                // A middleware that only may be the guard is not taken for it on Curfew's own routes.
+                let is_curfews = found.iter().any(|other: &Instance| other.node == *node);
+                has_guard(manifest, node)
+                    || !(is_curfews || guarded_triggers(manifest, node).is_empty())
             } else {
-                named.contains(&node) || named.iter().any(is_copy)
+                named.contains(&node)
+                    || named.iter().any(is_copy)
+                    || (private.is_none()
+                        && is_named_like(node, component)
+                        && !is_apps_own(manifest, node, component))
             };
             if is_instance {
                 let marker = value(node, VERSION_VARIABLE);
@@ -55,13 +58,18 @@ fn is_file_of(path: &Path, component: Component) -> bool {
     path.file_stem().is_some_and(|stem| stem == component.package())
 }
 
-/// An app may have an `account` or an `spa` too. It is then guarded, or has none of Curfew's lines.
-fn is_apps_own(manifest: &Manifest, node: &Node) -> bool {
+/// An app may have an `account` or an `spa` too. It is then guarded, or lacks most of Curfew's lines.
+fn is_apps_own(manifest: &Manifest, node: &Node, component: Component) -> bool {
     let has = |name| node.variable(name).is_some();
+    let lines = component.settings().filter(|setting| setting.since == 1);
+    let (present, absent): (Vec<_>, Vec<_>) = lines.partition(|setting| has(setting.name));
+    let is_wired = has(VERSION_VARIABLE) || present.len() > absent.len();
+    has_guard(manifest, node) || has(GUARD_ROLE) || !is_wired
+}
+
+fn has_guard(manifest: &Manifest, node: &Node) -> bool {
     let mut layers = manifest.triggers_of(node).into_iter().flat_map(|each| each.middleware());
     layers.any(|layer| is_guard(manifest, &layer) == Some(true))
-        || has(GUARD_ROLE)
-        || !(has(VERSION_VARIABLE) || has("public_url"))
 }
 
 /// Whether a middleware is the guard. `None` if it comes from a URL or a registry.

@@ -82,7 +82,9 @@ fn misprefixed(name: &str) -> Option<&'static str> {
     let rest: Vec<&str> = words.iter().copied().skip_while(is_prefix).collect();
     let key = rest.join("_");
     if rest.len() == words.len() {
-        return typo::nearest(&key, restrictions::names());
+        // Two edits from `guard_rules` are names like BOARD_RULES, which another program may read.
+        let is_close = |meant: &&str| *meant != GUARD_RULES || typo::is_within(1, &key, meant);
+        return typo::nearest(&key, restrictions::names()).filter(is_close);
     }
     let is_ours = name.starts_with("spin") || name.contains("variable");
     let exact = curfew_schema::setting(&key).filter(|_| is_ours);
@@ -98,6 +100,8 @@ fn a_mistyped_prefix_is_told_from_another_programs_name() {
         ("SPIN_VARIABLES_SESSION_MODE", Some("session_mode")),
         ("SPN_VARAIBLE_REQUIRED_ROLE", Some("required_role")),
         ("GUARD_ROLE", Some("guard_role")),
+        ("GUARD_RULES", Some("guard_rules")),
+        ("BOARD_RULES", None),
         ("SESSION_TTL", None),
         ("ALLOWED_HOSTS", None),
         ("GRAFANA_ALLOWED_EMAILS", None),

@@ -139,6 +139,41 @@ fn components_are_recognised_by_name_or_file_and_an_apps_own_are_not() {
     let guarded = CURRENT.replace("example-api.wasm", "account.wasm");
     expect(&guarded.replace("guard_role = \"\"", ""), "", &[]);
     expect(&format!("{CURRENT}[component.mine]\nsource = \"app/spa.wasm\""), "logo=a", &[]);
+    let own = format!(
+        "[component.mine]\nsource = \"app/account.wasm\"\nvariables.{}",
+        line("public_url")
+    );
+    expect(&format!("{CURRENT}{own}"), "session_idle_timeout=1h", &[]);
+}
+
+#[test]
+fn a_second_issue_token_hides_nothing_of_the_first() {
+    let emptied = edit(RELEASED, "issue-token", &line("allowed_emails"), "allowed_emails = \"\"");
+    let (_, section) = RELEASED.split_at(RELEASED.find("[component.issue-token]").unwrap());
+    let second =
+        section.split("[[trigger").next().unwrap().replace("issue-token", "curfew-issue-token");
+    let lost = (Error, "does not reach `issue-token`");
+    expect(&(emptied + &second), "allowed_emails=@a.test", &[lost]);
+}
+
+#[test]
+fn a_role_that_the_guard_never_sees_is_found_on_curfews_own_component_too() {
+    let trigger = "component = \"curfew-account\"";
+    let guard = "dependencies.middleware = [{ component = \"curfew-guard\" }]";
+    let guarded = RELEASED_ADD.replace(trigger, &format!("{trigger}\n{guard}"));
+    let url = line("public_url");
+    let with_role = edit(&guarded, "curfew-account", &url, &format!("{url}\nrole = \"admin\""));
+    expect(
+        &with_role,
+        "",
+        &[(Error, "never sees `role`"), (Advice, "does not call `curfew-examiner`")],
+    );
+}
+
+#[test]
+fn a_manifest_of_a_later_version_may_grant_less() {
+    let later = CURRENT.replace("settings_version = \"", "settings_version = \"10");
+    expect(&edit(&later, "logout", &line("local_users"), ""), "", &[]);
 }
 
 #[test]
