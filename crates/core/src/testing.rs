@@ -2,21 +2,15 @@
 
 use crate::{
     Code, Result,
-    gate::{Gate, Posted, Rechecker},
+    gate::{Gate, Posted},
     http::Request,
     platform::{Clock, Millis, Random, Store},
-    session::{
-        Authenticated, Bind, DeviceKey, LiveSession, Login, ProviderAnswer, Recheck,
-        RecheckRuntime, Rechecked, Scope, SignedIn, Tokens,
-    },
-    settings::{
-        Admission, ClientSettings, DeviceBinding, FromVariables, Lifetimes, LocalUsers,
-        ProviderSettings, Site, Variables,
-    },
+    session::{Authenticated, Bind, DeviceKey, Login, Scope, SignedIn, Tokens},
+    settings::{FromVariables, LocalUsers, Site, Variables},
     subject::{Caller, Profile, ProviderLogin, Subject},
     token::{Keyring, SignedToken},
 };
-use futures::{executor::block_on, future::LocalBoxFuture};
+use futures::executor::block_on;
 use std::{
     cell::{Cell, RefCell},
     collections::BTreeMap,
@@ -45,26 +39,6 @@ pub fn request(method: &'static str, headers: &[(&str, &str)]) -> Request {
         headers.iter().filter(|(n, _)| n == name).map(|(_, v)| v.clone()).collect()
     };
     Request::new(move || method, "/".to_owned(), lookup)
-}
-
-pub struct RecheckSettings(
-    Lifetimes,
-    Admission,
-    Option<ProviderSettings>,
-    ClientSettings,
-    DeviceBinding,
-);
-
-impl RecheckSettings {
-    pub fn new(pairs: &[(&str, &str)]) -> Self {
-        Self(group(pairs), group(pairs), group(pairs), group(pairs), group(pairs))
-    }
-
-    pub fn recheck(&self, session: LiveSession, is_use: bool) -> Recheck<'_> {
-        let Self(lifetimes, admission, provider, client, binding) = self;
-        let (provider, binding) = (provider.as_ref(), *binding);
-        Recheck { lifetimes, admission, provider, client, binding, session, is_use, caller: None }
-    }
 }
 
 static SETTINGS: LazyLock<(Site, Keyring, LocalUsers)> =
@@ -182,11 +156,6 @@ impl Node {
         group(&self.settings.borrow())
     }
 
-    async fn recheck(&self, session: &LiveSession, is_use: bool) -> Result<Rechecked> {
-        let settings = RecheckSettings::new(&self.settings.borrow());
-        self.gate().sessions().recheck(settings.recheck(session.clone(), is_use)).await
-    }
-
     /// Whether there was a session to end.
     pub async fn sign_out(&self, tokens: &Tokens, scope: Scope) -> Result<bool> {
         let request = request("POST", &[("authorization", &format!("Bearer {}", tokens.access))]);
@@ -209,7 +178,7 @@ impl Node {
         Tokens::issue(self, &SETTINGS.1, &SETTINGS.0.url, &self.group(), signed_in)
     }
 
-    async fn call(
+    pub async fn call(
         &self,
         key: &str,
         work: impl FnOnce(&mut Data) -> Option<Vec<u8>>,
@@ -239,54 +208,6 @@ impl Node {
         let result = work(&mut self.data.borrow_mut());
         self.seen.borrow_mut().push(result.clone());
         Ok(result)
-    }
-}
-
-impl Rechecker for Node {
-    async fn recheck_here(&self, session: &LiveSession, _: &Caller) -> Result<Rechecked> {
-        self.recheck(session, true).await
-    }
-
-    async fn recheck_elsewhere(&self, session: &LiveSession, is_use: bool) -> Result<()> {
-        self.recheck(session, is_use).await.map(drop)
-    }
-}
-
-impl<'a> RecheckRuntime<'a> for Node {
-    /// The provider rotates its token at each use, and takes a second use for theft.
-    async fn call_provider(
-        &self,
-        _: &Subject,
-        login: &ProviderLogin,
-        sealed: &str,
-    ) -> Result<ProviderAnswer> {
-        self.sleep(self.provider_delay.get()).await;
-        let answer = self.call(PROVIDER, |data| {
-            let state = data.entry(PROVIDER.to_owned()).or_insert(b"0".into());
-            if state == sealed.as_bytes() {
-                *state = (sealed.parse::<u32>().unwrap() + 1).to_string().into();
-            } else if state != b"down" {
-                *state = b"ended".into();
-            }
-            Some(state.clone())
-        });
-        let answer = answer.await.map(|state| String::from_utf8(state.unwrap()).unwrap());
-        let (sealed, login) = match answer.as_deref() {
-            Ok("ended") => (None, Ok(None)),
-            Ok("down") | Err(_) => (None, Err(Code::ProviderUnreachable.because("It is down."))),
-            Ok(next) => (Some(next.to_owned()), Ok(Some(login.clone()))),
-        };
-        Ok(ProviderAnswer { sealed, login })
-    }
-
-    /// Work that takes too long by this node's clock still has its effects, but gives no answer.
-    async fn hurry(
-        &self,
-        patience: Millis,
-        work: LocalBoxFuture<'a, Result<Rechecked>>,
-    ) -> Option<Result<Rechecked>> {
-        let gives_up_at = self.now() + patience;
-        Some(work.await).filter(|_| self.now() <= gives_up_at)
     }
 }
 

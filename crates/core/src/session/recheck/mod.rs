@@ -163,4 +163,6 @@ impl<'a, P: Clock + Store + RecheckRuntime<'a>> Sessions<'a, P> {
 }
 
 #[cfg(test)]
+mod testing;
+#[cfg(test)]
 mod tests;

@@ -3,8 +3,8 @@
 use super::*;
 use crate::{
     platform::HOUR,
-    session::LiveSession,
-    testing::{RecheckSettings, T},
+    session::{LiveSession, recheck::testing::RecheckSettings},
+    testing::T,
 };
 
 const TTL: Millis = 15 * MINUTE;
