@@ -98,6 +98,11 @@ impl Component {
         self.id().trim_start_matches("curfew-")
     }
 
+    /// Whether the component is granted the default key-value store.
+    pub fn uses_store(self) -> bool {
+        !matches!(self, Hasher | Spa)
+    }
+
     /// The private components that this one calls.
     pub fn callees(self) -> impl Iterator<Item = &'static PrivateComponent> {
         PrivateComponent::ALL.iter().filter(move |callee| callee.callers.contains(&self))

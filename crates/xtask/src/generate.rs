@@ -76,13 +76,17 @@ fn guarded_example(text: &str) -> Result<String> {
     Ok(document.to_string())
 }
 
-/// Gives a component's section of a manifest exactly the hosts and variables of `component`.
+/// Gives a component's section of a manifest exactly the store, hosts and variables of `component`.
 fn grant(section: &mut Table, component: Component) -> Result<()> {
-    const HOSTS: &str = "allowed_outbound_hosts";
-    match Array::from_iter(component.outbound_hosts()) {
-        hosts if hosts.is_empty() => section.remove(HOSTS),
-        hosts => section.insert(HOSTS, value(hosts)),
-    };
+    let stores = Array::from_iter(component.uses_store().then_some("default"));
+    let hosts = Array::from_iter(component.outbound_hosts());
+    for (key, list) in [("key_value_stores", stores), ("allowed_outbound_hosts", hosts)] {
+        if list.is_empty() {
+            section.remove(key);
+        } else {
+            section.insert(key, value(list));
+        }
+    }
     let variables = table(section, &["variables"])?;
     variables.clear();
     variables.extend(component.variables().map(|(name, text)| (name, value(text))));

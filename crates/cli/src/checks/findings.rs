@@ -2,6 +2,7 @@
 
 use crate::output::{self, usage_error};
 use anyhow::Result;
+use curfew_manifest::{Manifest, Node};
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Severity {
@@ -12,13 +13,17 @@ pub enum Severity {
 }
 
 #[derive(Default)]
-pub struct Findings(Vec<(Severity, String)>);
+pub struct Findings {
+    all: Vec<(Severity, String)>,
+    /// Whether some component cannot work, although /healthz may pass.
+    pub has_lost_grant: bool,
+}
 
 impl Findings {
     pub(super) fn add(&mut self, severity: Severity, place: &str, problem: impl AsRef<str>) {
         let finding = (severity, format!("{place}: {}", problem.as_ref()));
-        if !self.0.contains(&finding) {
-            self.0.push(finding);
+        if !self.all.contains(&finding) {
+            self.all.push(finding);
         }
     }
 
@@ -26,8 +31,14 @@ impl Findings {
         self.add(Severity::Error, place, problem);
     }
 
+    pub(super) fn lost_grant(&mut self, manifest: &Manifest, node: &Node, what: &str, fix: &str) {
+        let problem = format!("`{}` is not granted {what}, so it answers 503. {fix}.", node.name());
+        self.error(&manifest.place(node), problem);
+        self.has_lost_grant = true;
+    }
+
     pub fn of(&self, severity: Severity) -> impl Iterator<Item = &str> {
-        self.0.iter().filter(move |(own, _)| *own == severity).map(|(_, text)| text.as_str())
+        self.all.iter().filter(move |(own, _)| *own == severity).map(|(_, text)| text.as_str())
     }
 
     /// Prints the warnings, and fails if there are errors.

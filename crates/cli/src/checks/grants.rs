@@ -7,12 +7,20 @@ use super::{
 };
 use crate::tenants::is_blank;
 use curfew_manifest::{Manifest, template::named_in};
-use curfew_schema::{Component, PrivateComponent, Restricts, SETTINGS_VERSION, Setting};
+use curfew_schema::{Component, PrivateComponent, Restricts, Setting};
 
 pub fn check(config: &Config, manifest: &Manifest, findings: &mut Findings) {
     for instance in &config.instances {
         for setting in instance.component.settings() {
             compare(config, manifest, instance, setting, findings);
+        }
+        let Instance { component, node, .. } = instance;
+        let has_store =
+            node.entries("key_value_stores").iter().any(|each| each.text() == "default");
+        if instance.is_comparable() && component.uses_store() && !has_store {
+            let fix =
+                format!("Write key_value_stores = [\"default\"] under [component.{}]", node.name());
+            findings.lost_grant(manifest, node, "the store", &fix);
         }
     }
     // A guard by itself relies on a Curfew that is deployed elsewhere.
@@ -34,15 +42,14 @@ fn compare(
     let line = instance.node.variable(name);
     let mut variables = line.iter().flat_map(|line| named_in(line.text()));
     if let Some(unknown) = variables.find(|variable| !manifest.declares(variable)) {
-        let problem = format!("`{unknown}` is used, but not declared. Add it under [variables].");
+        let problem = format!(
+            "`{unknown}` is used, but not declared. Write {unknown} = {{ default = \"\" }} under [variables]."
+        );
         return findings.error(&file.to_string(), problem);
     }
-    // Version 1 varied between releases, and a later version than ours may grant less. In both cases a
-    // component that does need the line refuses by itself.
     let is_lost = line.is_none() && setting.value_if_not_granted(instance.version).is_none();
-    if is_lost && (2..=SETTINGS_VERSION).contains(&instance.version) {
-        let problem = format!("`{id}` is not granted `{name}`, so it answers 503. {write}.");
-        return findings.error(&manifest.place(&instance.node), problem);
+    if is_lost && instance.is_comparable() {
+        return findings.lost_grant(manifest, &instance.node, &format!("`{name}`"), &write);
     }
     if !is_ignored(config, instance, setting) {
         return;

@@ -13,6 +13,14 @@ pub struct Instance<'a> {
     pub version: u32,
 }
 
+impl Instance<'_> {
+    /// Whether the table says exactly what it needs. Version 1 varied between releases, and a later
+    /// version than ours may grant less. A component that lacks what it needs also refuses by itself.
+    pub fn is_comparable(&self) -> bool {
+        (2..=SETTINGS_VERSION).contains(&self.version)
+    }
+}
+
 pub fn find(manifest: &Manifest, expand: impl Fn(&Node) -> Option<String>) -> Vec<Instance<'_>> {
     let value = |node: &Node, name| Some(expand(&node.variable(name)?)?.trim().to_owned());
     let nodes = manifest.components();

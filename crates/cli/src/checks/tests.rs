@@ -79,6 +79,10 @@ fn any_line_lost_from_a_current_manifest_is_an_error_with_its_place_and_fix() {
             expect(&edit(CURRENT, id, &line, ""), "", &[(Error, &error)]);
         }
     }
+    for id in ["logout", "example-api"] {
+        let storeless = edit(CURRENT, id, "key_value_stores = [\"default\"]", "");
+        expect(&storeless, "", &[(Error, &format!("`{id}` is not granted the store"))]);
+    }
     let undeclared = CURRENT.replace("logo = { default = \"\" }", "");
     expect(&undeclared, "", &[(Error, "`logo` is used, but not declared")]);
 }

@@ -107,17 +107,34 @@ pub fn named_in(problem: &Error) -> &str {
     problem.description.split('`').nth(1).unwrap_or_default()
 }
 
-/// What is wrong with a whole set of variables.
+/// What is wrong with a whole set of variables: one error for each wrong setting.
 pub fn problems(variables: &Variables) -> Vec<Error> {
     let mut found: Vec<Error> = Vec::new();
     let mut checked = Vec::new();
     for Setting { group, .. } in curfew_schema::settings() {
         if !checked.contains(group) {
             checked.push(*group);
-            // Two parsers may read one setting.
-            let is_new = |new: &Error| found.iter().all(|old| old.description != new.description);
-            found.extend((parser_of(*group).check)(variables).filter(is_new));
+            for problem in problems_of(*group, variables.clone()) {
+                if found.iter().all(|known| named_in(known) != named_in(&problem)) {
+                    found.push(problem);
+                }
+            }
         }
+    }
+    found
+}
+
+/// A parser stops at its first error. So the wrong setting is given these values in turn, until the
+/// parser accepts one and goes on to the next setting.
+const STAND_INS: [&str; 3] = ["https://stand-in.invalid", "1s", ""];
+
+fn problems_of(group: Group, mut variables: Variables) -> Vec<Error> {
+    let mut found: Vec<Error> = Vec::new();
+    while let Some(problem) = (parser_of(group).check)(&variables) {
+        let tries = found.iter().filter(|known| named_in(known) == named_in(&problem)).count();
+        let Some(stand_in) = STAND_INS.get(tries) else { break };
+        variables.set(named_in(&problem), *stand_in);
+        found.push(problem);
     }
     found
 }

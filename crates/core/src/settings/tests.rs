@@ -92,10 +92,24 @@ fn a_wrong_setting_is_named_and_its_value_is_not() {
         ("local_users", &colon),
         ("local_users", &unhashed),
     ] {
-        let found = problems(&variables(&[(name, value)]));
+        let found = problems(&variables(&[("oidc_client_id", "c"), (name, value)]));
         assert_eq!(found.iter().map(named_in).collect::<Vec<_>>(), [name], "{value}");
         assert!(!found[0].description.to_lowercase().contains("hunter2"), "{}", found[0]);
     }
+}
+
+#[test]
+fn no_wrong_setting_hides_another() {
+    let takes_any_text = ["oidc_client_id", "oidc_roles_claim", "required_role"];
+    let checked = curfew_schema::settings().filter(|setting| {
+        let is_unchecked_secret = setting.is_secret && setting.name.ends_with("_secret");
+        !is_unchecked_secret && !takes_any_text.contains(&setting.name)
+    });
+    let names: Vec<_> = checked.map(|setting| setting.name).collect();
+    let mut pairs: Vec<_> = names.iter().map(|name| (*name, "wrong\noffline_access")).collect();
+    pairs.push(("oidc_client_id", "c"));
+    let found = problems(&variables(&pairs));
+    assert_eq!(BTreeSet::from_iter(found.iter().map(named_in)), BTreeSet::from_iter(names));
 }
 
 #[test]

@@ -46,7 +46,8 @@ impl Kit {
         whole.and_then(|whole| Self::take_apart(whole, &folder)).ok_or_else(|| {
             let folder = folder.display();
             usage_error(format!(
-                "in {folder}, spin.toml and {EXAMPLE} are not as Curfew ships them"
+                "in {folder}, spin.toml or {EXAMPLE} is not as Curfew ships it. `curfew add` copies from \
+                 those two files, so restore them, or give --from a fresh copy of Curfew"
             ))
         })
     }

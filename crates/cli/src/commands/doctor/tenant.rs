@@ -29,7 +29,8 @@ pub struct TenantCheck<'a> {
 impl TenantCheck<'_> {
     pub fn run(mut self) -> Report {
         let mut report = Report::new(&self.tenant);
-        self.check_settings(&mut report);
+        let findings = checks::run(&self.config);
+        self.check_settings(&findings, &mut report);
         let Some(url) = self.tenant.url() else {
             let verdict = verdict::undeployed(&self.tenant);
             return report.with_verdict(verdict::conclude(Some(verdict.clone()), Some(verdict)));
@@ -57,11 +58,16 @@ impl TenantCheck<'_> {
             let fix = "Run `curfew user add`, or set `oidc_issuer`, and deploy again.";
             report.add("sign_in", Status::Fail.with(verdict::NO_METHOD).fix(fix));
         }
+        let grants = match findings.has_lost_grant {
+            true => Verdict::cannot_tell("a component lacks something that it needs"),
+            false => Verdict::yes(),
+        };
+        let [local, sso] = [local, sso].map(|method| Some(method?.and(grants.clone())));
         report.with_verdict(verdict::conclude(local, sso))
     }
 
-    fn check_settings(&mut self, report: &mut Report) {
-        let (findings, mut problems) = (checks::run(&self.config), Vec::new());
+    fn check_settings(&mut self, findings: &checks::Findings, report: &mut Report) {
+        let mut problems = Vec::new();
         if let Some((settings, provider)) = &self.provider {
             let left_over = derive_origins(&mut self.tenant, settings, provider.discovery.as_ref());
             problems.extend(
