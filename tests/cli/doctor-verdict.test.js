@@ -4,7 +4,7 @@ import assert from 'node:assert/strict';
 import { test } from 'node:test';
 import { startProvider } from '../provider/provider.js';
 import { fleet } from '../support/cli.js';
-import { USERS, secret, startCurfew, variables } from '../support/curfew.js';
+import { MANIFEST, USERS, builtWith, secret, startCurfew, variables } from '../support/curfew.js';
 import { freePort, serve } from '../support/process.js';
 import { APP, answering, discovering, doctor, here, offline } from './doctor.js';
 
@@ -28,6 +28,13 @@ test('a valid tenant gets a yes, in the JSON and on the last line', async () => 
   const { can_sign_in, ok, tenants } = JSON.parse((await here.curfew('doctor --json', { env })).stdout);
   assert.deepEqual([ok, can_sign_in, tenants[0].can_sign_in], [true, 'yes', 'yes']);
   assert.match((await here.curfew('doctor', { env })).stdout, /\nCan anyone sign in\? Yes\. .*\n$/);
+});
+
+test('a healthy deployment gets no yes while its manifest has lost a grant', async (t) => {
+  const { settings } = await startCurfew(t);
+  const answerWith = async (manifest) => (await doctor(settings, ` --from ${builtWith(manifest)}`)).answer;
+  assert.equal(await answerWith(MANIFEST), 'yes');
+  assert.equal(await answerWith(MANIFEST.replace('key_value_stores = ["default"]\n', '')), 'cannot_tell');
 });
 
 for (const [name, tamper, answer, status, words] of [
