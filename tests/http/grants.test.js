@@ -67,9 +67,10 @@ test('a refresh that a wrong setting stops does not spend its token', async (t) 
 });
 
 test('a wrong display name does not change a refusal', async (t) => {
-  const app = await startCurfew(t, { display_name: 'x'.repeat(65) });
+  const app = await startCurfew(t, { display_name: 'x'.repeat(65), session_mode: 'cookie' });
   refused(await app.auth('verify'), 401, 'missing_token');
-  const { accessToken: token } = await app.login('bob');
-  const page = await app.auth('verify?role=admin', { token, headers: { accept: 'text/html' } });
+  const jar = new Map();
+  await app.login('bob', { jar });
+  const page = await app.auth('verify?role=admin', { jar, headers: { accept: 'text/html' } });
   assert.deepEqual([page.status, page.text.includes('<span>cameleer</span>')], [403, true]);
 });

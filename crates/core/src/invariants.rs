@@ -88,7 +88,7 @@ pub fn store_key(text: &str) -> bool {
     for subject in
         [Subject::local(text), Subject::provider(text), Subject::parse(text)].into_iter().flatten()
     {
-        assert_eq!(keys.owner(&keys.in_slot(&subject, "session", 7)).as_ref(), Some(&subject));
+        assert_eq!(keys.owner(&keys.in_slot(&subject, "session|", 7)).as_ref(), Some(&subject));
         assert_eq!(keys.revoked_before(&subject).matches('|').count(), 2);
     }
     assert!(Subject::local(text).is_none_or(|subject| !subject.as_str().starts_with("user:oidc:")));

@@ -46,15 +46,15 @@ impl Part {
         Self::RecheckLease,
     ];
 
-    /// The word in the part's key. It belongs to the stored format.
-    fn word(self) -> &'static str {
+    /// What comes before the slot's number in the part's key. It belongs to the stored format.
+    fn prefix(self) -> &'static str {
         match self {
-            Self::Record => "session",
-            Self::Rotation => "refresh",
-            Self::Binding => "device",
-            Self::Recheck => "examined",
-            Self::BindingLease => "device-turn",
-            Self::RecheckLease => "turn",
+            Self::Record => "session|",
+            Self::Rotation => "refresh|",
+            Self::Binding => "device|",
+            Self::Recheck => "examined|",
+            Self::BindingLease => "device-turn|",
+            Self::RecheckLease => "turn|",
         }
     }
 
@@ -121,7 +121,7 @@ impl Parts {
 
 impl<P: Clock + Store> Sessions<'_, P> {
     pub(super) fn key(&self, subject: &Subject, slot: u32, part: Part) -> String {
-        self.keys.in_slot(subject, part.word(), slot)
+        self.keys.in_slot(subject, part.prefix(), slot)
     }
 
     pub(super) async fn read_parts(

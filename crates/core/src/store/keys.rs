@@ -60,8 +60,8 @@ impl<'a> Keys<'a> {
     }
 
     /// The key of one part of the session in a slot.
-    pub(crate) fn in_slot(&self, subject: &Subject, part: &str, slot: u32) -> String {
-        [self.tenant, "|", &escaped(subject), "|", part, "|", &slot.to_string()].concat()
+    pub(crate) fn in_slot(&self, subject: &Subject, prefix: &str, slot: u32) -> String {
+        [self.tenant, "|", &escaped(subject), "|", prefix, &slot.to_string()].concat()
     }
 
     /// The user that a key of this tenant belongs to, if it belongs to one.
